@@ -10,18 +10,18 @@ from dncteach.analysis.estimate import Estimate, analyze
 from dncteach.circuits.examples import brickwork, graph_state, with_noise
 from dncteach.circuits.files import load_circuit
 from dncteach.cutting.cut import Cut, find_cut
+from dncteach.devices.backends import SimulatedDevice
 from dncteach.errors import InputError
-from dncteach.exact import exact_mean, exact_value, true_fidelity
-from dncteach.execution.backends import SimulatedDevice
-from dncteach.execution.hardware import HardwareError, collect, preview, resume, status, submit
-from dncteach.execution.record import Record
-from dncteach.execution.record_file import load_record
-from dncteach.execution.run import run_plan
-from dncteach.experiments import ManilaResult, reproduce_manila, verify
+from dncteach.experiments import ManilaResult, exact_value, reproduce_manila, verify
+from dncteach.ibm import HardwareError, collect, preview, resume, status, submit
+from dncteach.methods.copies import hoeffding_copies
 from dncteach.methods.manila import manila_plan
 from dncteach.methods.planning import make_plan
 from dncteach.plan import Plan
-from dncteach.theory.theorem import hoeffding_copies, paper_bound
+from dncteach.record import Record, load_record
+from dncteach.running import run_plan
+from dncteach.simulation.exact import exact_mean, true_fidelity
+from dncteach.theory.theorem import paper_bound
 
 __version__ = version("dncteach")
 

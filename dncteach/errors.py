@@ -1,4 +1,4 @@
-"""The error for refused input, and the checks on plain arguments that raise it."""
+"""The two errors that a user meets, and the checks on plain arguments."""
 
 import secrets
 from numbers import Integral, Real
@@ -6,6 +6,10 @@ from numbers import Integral, Real
 
 class InputError(ValueError):
     """Input was refused. The message names the offending value and the remedy."""
+
+
+class HardwareError(RuntimeError):
+    """A run on a device could not go on. The message says what is kept and what to do."""
 
 
 def check_count(name: str, value: object, minimum: int = 1) -> int:

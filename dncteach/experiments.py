@@ -7,13 +7,17 @@ from typing import Any
 from qiskit import QuantumCircuit
 
 from dncteach.analysis.estimate import Estimate, analyze
+from dncteach.devices.backends import Backend
 from dncteach.display import Summary
 from dncteach.errors import check_seed
-from dncteach.execution.backends import Backend
-from dncteach.execution.record import Record
-from dncteach.execution.run import Confirm, Destination, run_plan
+from dncteach.ibm import Confirm
+from dncteach.methods.interface import Split
 from dncteach.methods.manila import PAPER_DIRECT, PAPER_DIVIDED, manila_plan
-from dncteach.methods.planning import Split, make_plan
+from dncteach.methods.planning import exhaustive_plan, make_plan
+from dncteach.record import Record
+from dncteach.record_file import PathLike
+from dncteach.running import run_plan
+from dncteach.simulation.exact import exact_mean
 
 
 def verify(
@@ -31,7 +35,7 @@ def verify(
     seed: int | None = None,
     mitigate_readout: bool = False,
     layout: Sequence[int] | None = None,
-    save: Destination = None,
+    save: PathLike | None = None,
     confirm: Confirm = False,
     progress: bool = True,
 ) -> Estimate:
@@ -63,6 +67,25 @@ def verify(
             plan, backend, seed=seed, layout=layout, save=save, confirm=confirm, progress=progress
         )
     )
+
+
+def exact_value(
+    target: QuantumCircuit,
+    prepare: QuantumCircuit | None = None,
+    *,
+    method: str = "paired",
+    parts: Split = None,
+    backend: Backend = None,
+) -> float:
+    """The mean of `method`, from the exact outcome probabilities of all its circuits; small n.
+
+    On the ideal backend this is <ψ|ρ|ψ>. On a noisy one it includes the verifier's bias.
+
+    >>> from dncteach.circuits.examples import graph_state
+    >>> round(exact_value(graph_state(2), QuantumCircuit(2)), 9)
+    0.25
+    """
+    return exact_mean(exhaustive_plan(target, prepare, method, parts), backend)
 
 
 @dataclass(frozen=True, repr=False)
@@ -102,7 +125,7 @@ def reproduce_manila(
     *,
     mitigate_readout: bool = False,
     layout: Sequence[int] | None = None,
-    save: Destination = None,
+    save: PathLike | None = None,
     confirm: Confirm = False,
 ) -> ManilaResult:
     """Run Section 4's experiment with `shots` a circuit. The other arguments are `run_plan`'s.

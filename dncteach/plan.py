@@ -92,6 +92,9 @@ class Plan(Summary):
     `parts` splits the qubits of ρ, and `regions` adds each part's ancilla: no gate of the
     verifying side leaves its region. `gamma` is γ, the total weight of the scores, so that the
     copies needed grow as γ². `qubits` holds the user's own number of each qubit of ρ.
+
+    If the preparation was written for a device, `placed` holds the device qubit on which each qubit
+    of ρ ends. A plan that repeats an experiment has a `home`: that chip's name, and the layout.
     """
 
     method: str
@@ -106,6 +109,8 @@ class Plan(Summary):
     optimal: bool | None
     gamma: float
     delta: float
+    placed: tuple[int, ...] = ()
+    home: tuple[str, tuple[int, ...]] | None = None
 
     @cached_property
     def circuits(self) -> tuple[QuantumCircuit, ...]:

@@ -10,7 +10,7 @@ from qiskit import qasm2, transpile
 
 import dncteach as dnc
 from dncteach.cli import main
-from dncteach.execution.backends import resolve_backend
+from dncteach.devices.backends import resolve_backend
 
 BELL = 'OPENQASM 2.0;\ninclude "qelib1.inc";\nqreg q[2];\nh q[0];\ncx q[0],q[1];\n'
 

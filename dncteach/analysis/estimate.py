@@ -8,7 +8,7 @@ from dncteach.analysis.readout import corrected_samples
 from dncteach.analysis.scores import Shots
 from dncteach.display import Summary, format_count, format_qubits
 from dncteach.errors import InputError, check_fraction
-from dncteach.execution.record import Record
+from dncteach.record import Record
 
 
 @dataclass(frozen=True, repr=False)

@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
+from dncteach.analysis.groups import places_within, starts
 from dncteach.plan import Stratum
 
 _MOST_AT_RISK = 0.99
@@ -41,15 +42,20 @@ def samples(strata: Sequence[Stratum], scores: np.ndarray) -> list[Sample]:
 
 
 def _draws(stratum: Stratum, scores: np.ndarray) -> np.ndarray:
+    """The mean score of each draw, which takes one stretch of shots from each block of a bundle."""
     if len(scores) == stratum.draws:
         return scores
-    stretches = scores.reshape(stratum.draws * stratum.span, -1).mean(axis=1)
-    each = np.array([block.shots for block in stratum.blocks]) // (len(scores) // len(stretches))
-    in_bundle = each[:: stratum.span]
+    stretch_length = len(scores) // (stratum.draws * stratum.span)
+    stretch_means = scores.reshape(-1, stretch_length).mean(axis=1)
+    stretches_in_block = np.array([block.shots for block in stratum.blocks]) // stretch_length
+
+    # The blocks of a bundle are equally long, so its first block tells how many draws it holds.
+    draws_in_bundle = stretches_in_block[:: stratum.span]
+    first_draw_of_block = np.repeat(starts(draws_in_bundle), stratum.span)
+
     # Stretch t of a block belongs to draw t of the block's bundle.
-    first_draw = np.repeat(in_bundle.cumsum() - in_bundle, stratum.span)
-    draw = np.arange(len(stretches)) + np.repeat(first_draw - (each.cumsum() - each), each)
-    return np.bincount(draw, stretches) / stratum.span
+    draw = np.repeat(first_draw_of_block, stretches_in_block) + places_within(stretches_in_block)
+    return np.bincount(draw, stretch_means) / stratum.span
 
 
 def total(drawn: Sequence[Sample]) -> tuple[float, float]:
@@ -58,10 +64,10 @@ def total(drawn: Sequence[Sample]) -> tuple[float, float]:
     A single draw cannot show its variance, so the largest that its range allows is taken.
     """
     sizes = np.array([len(sample.values) for sample in drawn])
-    values, starts = np.concatenate([sample.values for sample in drawn]), np.cumsum(sizes) - sizes
-    means = np.add.reduceat(values, starts) / sizes
+    values = np.concatenate([sample.values for sample in drawn])
+    means = np.add.reduceat(values, starts(sizes)) / sizes
     values -= np.repeat(means, sizes)
-    squares = np.add.reduceat(np.square(values, out=values), starts)
+    squares = np.add.reduceat(np.square(values, out=values), starts(sizes))
     widest = np.array([(sample.high - sample.low) ** 2 / 4 for sample in drawn])
     variances = np.where(sizes > 1, squares / np.maximum(sizes - 1, 1), widest)
     return float(means.sum()), math.sqrt((variances / sizes).sum())

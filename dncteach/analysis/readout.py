@@ -12,8 +12,8 @@ import numpy as np
 from dncteach.analysis.intervals import Sample, samples, total
 from dncteach.analysis.scores import Shots
 from dncteach.errors import InputError
-from dncteach.execution.record import Record
 from dncteach.plan import Stratum
+from dncteach.record import Record
 
 _STEP = 1e-6
 _LEAST_CONTRAST = 0.05

@@ -5,6 +5,7 @@ from itertools import zip_longest
 
 import numpy as np
 
+from dncteach.analysis.groups import places_within, starts
 from dncteach.plan import Block, Term
 
 _NOTHING = Term(0.0)
@@ -31,11 +32,15 @@ class Shots:
 
     def _gather(self, outcomes: Sequence[np.ndarray]) -> np.ndarray:
         """Deal each circuit's rows out to its blocks, which between them use all of its shots."""
-        rows = np.concatenate([outcomes[circuit] for circuit in np.unique(self._circuits)])
+        # One pile of all the rows, circuit after circuit.
+        pile = np.concatenate([outcomes[circuit] for circuit in np.unique(self._circuits)])
+
+        # Sorted by circuit, the blocks take successive stretches of the pile.
         by_circuit = np.argsort(self._circuits, kind="stable")
-        ends = np.empty_like(self._counts)
-        ends[by_circuit] = self._counts[by_circuit].cumsum()
-        return rows.take(self._each_shot(ends - self._counts.cumsum()) + np.arange(len(rows)), 0)
+        start_in_pile = np.empty_like(self._counts)
+        start_in_pile[by_circuit] = starts(self._counts[by_circuit])
+
+        return pile.take(self._each_shot(start_in_pile) + places_within(self._counts), axis=0)
 
     def _packed(self, masks: list[int]) -> np.ndarray:
         size = self._rows.shape[1]
@@ -84,9 +89,3 @@ def _factors(signs: np.ndarray, parity: np.ndarray, zeros: np.ndarray, bit: int)
     """What one bit contributes to each block's term, for both of its values."""
     in_parity, in_zeros = (masks[:, [bit // 8]] >> bit % 8 & 1 for masks in (parity, zeros))
     return np.where(in_parity, signs, np.where(in_zeros, (1 + signs) / 2, 1.0))
-
-
-def score_table(terms: tuple[Term, ...], width: int) -> np.ndarray:
-    """The score of every outcome of `width` bits."""
-    outcomes = np.arange(1 << width, dtype="<u4").view(np.uint8).reshape(-1, 4)
-    return Shots([Block(0, len(outcomes), terms)], [outcomes]).scores()

@@ -10,11 +10,15 @@ from dncteach.errors import InputError
 
 
 class Pair(NamedTuple):
-    """U and the preparation of ρ on qubits 0, 1, ..., and the user's own number for each."""
+    """U and the preparation of ρ on qubits 0, 1, ..., and the user's own number for each.
+
+    If the preparation was written for a device, `placed` is the device qubit that each one ends on.
+    """
 
     target: Ops
     preparation: Ops
     qubits: tuple[int, ...]
+    placed: tuple[int, ...] = ()
 
 
 class _Side(NamedTuple):

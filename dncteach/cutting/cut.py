@@ -103,8 +103,8 @@ def find_cut(
         raise InputError(f"method={method!r} makes no cut. Use 'paired' or 'paper'.")
     if not (isinstance(time_limit, Real) and time_limit > 0):
         raise InputError(f"time_limit={time_limit!r} is out of range: give seconds, above 0.")
-    ops, _, qubits = read_pair(target)
-    return cut_ops(ops, len(qubits), parts, max_width, method, min_size, time_limit)
+    pair = read_pair(target)
+    return cut_ops(pair.target, len(pair.qubits), parts, max_width, method, min_size, time_limit)
 
 
 def cut_ops(

@@ -1,1 +1,1 @@
-"""One module a method, each making a Plan. None knows a backend."""
+"""One file a method, each making a Plan; table.py lists them. None knows a backend."""

@@ -11,10 +11,32 @@ from dncteach.circuits.rewrite import as_clifford
 from dncteach.errors import InputError
 from dncteach.methods.allocation import Setting, allocate, random_stratum
 from dncteach.methods.draft import Draft, Problem, check_circuits
+from dncteach.methods.interface import DEFAULT_COPIES, Method, Request
 from dncteach.plan import Plan, Scoring, Term, mask
 
 MAX_DENSE_QUBITS = 10
 _LISTED_CLIFFORD_QUBITS = 8
+
+
+class Direct(Method):
+    """Measure the target's Paulis, a qubit at a time."""
+
+    name = "direct"
+
+    def __init__(self, problem: Problem, request: Request) -> None:
+        super().__init__(problem, request)
+        self.paulis = PauliSum(problem)
+
+    @property
+    def gamma(self) -> float:
+        return self.paulis.gamma
+
+    def plan(self, copies: int | None, rng: np.random.Generator) -> Plan:
+        return direct_plan(self.problem, self.paulis, copies, rng)
+
+    def default_copies(self) -> int:
+        # Past a few qubits nearly every copy needs a circuit of its own.
+        return DEFAULT_COPIES if self.problem.n <= 6 else 1000
 
 
 class PauliSum:

@@ -43,6 +43,7 @@ class Problem:
     target: Ops
     preparation: Ops
     qubits: tuple[int, ...]
+    placed: tuple[int, ...] = ()
     delta: float = 0.05
     mitigate_readout: bool = False
 
@@ -106,4 +107,5 @@ class Draft:
             optimal=cut.optimal if cut else None,
             gamma=gamma,
             delta=problem.delta,
+            placed=problem.placed,
         )

@@ -1,5 +1,6 @@
 """Section 4 of the paper: the plan of the experiment on the two-qubit graph state."""
 
+from dataclasses import replace
 from itertools import product
 
 from dncteach.circuits.ops import Op, Ops, gate
@@ -37,7 +38,7 @@ def manila_plan(shots: int = 1024, *, delta: float = 0.05, mitigate_readout: boo
     shots = check_count("shots", shots)
     check_limit("copies", 27 * shots, MAX_COPIES)
     delta = check_fraction("delta", delta)
-    draft = Draft(Problem(_GRAPH_STATE, _GRAPH_STATE, (Z1, Z2), delta, bool(mitigate_readout)))
+    draft = Draft(Problem(_GRAPH_STATE, _GRAPH_STATE, (Z1, Z2), (), delta, bool(mitigate_readout)))
     cut = Cut(((Z1,), (Z2,)), True, _GRAPH_STATE)
     figure = Figure4c(cut, o=O, b=B)
 
@@ -60,7 +61,9 @@ def manila_plan(shots: int = 1024, *, delta: float = 0.05, mitigate_readout: boo
         for k, gates in _STABILIZERS.items()
     )
     scorings = Scoring("manila", divided), Scoring("direct", direct, offset=1 / 4)
-    return draft.finish(*scorings, gamma=4.0, cut=cut, regions=((Z1, O), (Z2, B)))
+    plan = draft.finish(*scorings, gamma=4.0, cut=cut, regions=((Z1, O), (Z2, B)))
+    # The paper ran on Q0 to Q3, whichever line is better in a later calibration.
+    return replace(plan, home=("manila", (0, 1, 2, 3)))
 
 
 def _simplified(verifier: Ops, l: Bits) -> Ops:

@@ -8,102 +8,80 @@ test, and summing over the quarter turns y cancels the terms in which the ancill
 
 import math
 from collections import Counter
-from collections.abc import Iterator
-from itertools import product
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 
 from dncteach.circuits.ops import Op, gate
 from dncteach.cutting.cut import Cut
+from dncteach.cutting.paired_sum import Choice, PairedSum
 from dncteach.cutting.undo import Undo
-from dncteach.display import format_bits
+from dncteach.display import format_bits, format_count
 from dncteach.methods.allocation import Setting, allocate, random_stratum
-from dncteach.methods.draft import MAX_CIRCUITS, Draft, Problem, check_circuits
+from dncteach.methods.copies import hoeffding_copies
+from dncteach.methods.draft import (
+    MAX_CIRCUITS,
+    MAX_DENSENESS,
+    Draft,
+    PastLimit,
+    Problem,
+    check_circuits,
+    check_limit,
+)
+from dncteach.methods.interface import DEFAULT_COPIES, Method, Request
 from dncteach.plan import Plan, Scoring, Term, mask
 
+MAX_DEFAULT_GAMMA = 128
 _PHASE_GATES = ((), ("s",), ("z",), ("sdg",))  # P(kπ/2), by name so that Cliffords stay Clifford
 _DRAWS_AT_ONCE = 50_000
 
 
-class Choice(NamedTuple):
-    """One setting, as bit masks: `a` and `flips` = a ⊕ a' over the crossings, `y` over parts."""
+class Paired(Method):
+    """Each part and its ancilla runs a Hadamard test between two terms of U."""
 
-    a: int
-    flips: int
-    y: int
+    name = "paired"
 
+    def __init__(self, problem: Problem, request: Request) -> None:
+        super().__init__(problem, request)
+        self.cut = self._find_cut()
 
-class PairedSum:
-    """The settings of a cut, their weights, and a way to draw them without listing them."""
+    @cached_property
+    def total(self) -> PairedSum:
+        """The sum that is to be estimated."""
+        check_limit("crossing gates", self.cut.denseness, MAX_DENSENESS)
+        return PairedSum(self.cut)
 
-    def __init__(self, cut: Cut) -> None:
-        self.angles = [op.params[0] for op in cut.crossings]
-        self._joins = [mask(cut.owner[q] for q in op.qubits) for op in cut.crossings]
-        self._num_parts = len(cut.parts)
-        # Summed over a, the settings of one `flips` weigh 2^(t−1) Π|sin θ_d|, with t parts touched.
-        self._weight_ahead = self._totals([abs(math.sin(angle)) for angle in self.angles])
-        self.gamma = float(self._weight_ahead[0][0])
-        # Each `flips` but 0 pairs up the 2^D strings a.
-        self.count = 2.0 ** (len(self.angles) - 1) * (
-            self._totals([1] * len(self.angles))[0][0] + 1
+    @property
+    def gamma(self) -> float:
+        return self.total.gamma
+
+    def plan(self, copies: int | None, rng: np.random.Generator) -> Plan:
+        return paired_plan(self.problem, self.cut, self.total, copies, rng)
+
+    def default_copies(self) -> int:
+        if self.gamma > MAX_DEFAULT_GAMMA:
+            raise PastLimit(f"the default of {DEFAULT_COPIES:,} copies would show nothing")
+        return DEFAULT_COPIES
+
+    def advice(self, epsilon: float, delta: float) -> str:
+        cut, cost = self.cut, "γ above 1e100"
+        if cut.kappa < 1e100:
+            gamma = PairedSum(cut).gamma
+            needed = format_count(hoeffding_copies(gamma, epsilon, delta))
+            cost = f"γ = {gamma:.4g}, so ε = {epsilon:g} at δ = {delta:g} takes {needed} copies"
+        budget = "a budget of your own (copies=), " if cut.denseness <= MAX_DENSENESS else ""
+        return (
+            f"The cut has D = {cut.denseness} and {cost}. Try {budget}an uneven split "
+            "(parts=), a shallower circuit, method='direct' for a Clifford target, or "
+            "method='uncompute' if you can trust a verifier as wide as the state."
         )
 
-    def _totals(self, factors: list[float]) -> list[np.ndarray]:
-        """totals[d][touched]: the sum over all ways to flip crossings d and later."""
-        touched = np.arange(1 << self._num_parts)
-        totals = [2.0 ** np.maximum(np.bitwise_count(touched).astype(int) - 1, 0)]
-        for factor, joins in zip(factors[::-1], self._joins[::-1], strict=True):
-            totals.append(totals[-1] + factor * totals[-1][touched | joins])
-        return totals[::-1]
 
-    def touched(self, flips: int) -> list[int]:
-        """The parts in which U_a and U_a' differ."""
-        parts = 0
-        for d, joins in enumerate(self._joins):
-            parts |= joins * (flips >> d & 1)
-        return [part for part in range(self._num_parts) if parts >> part & 1]
-
-    def coefficient(self, a: int) -> complex:
-        """c_a."""
-        return math.prod(
-            -1j * math.sin(angle / 2) if a >> d & 1 else math.cos(angle / 2)
-            for d, angle in enumerate(self.angles)
-        )
-
-    def listing(self) -> tuple[list[Choice], np.ndarray]:
-        """Every setting, and its weight."""
-        size = [abs(self.coefficient(a)) for a in range(1 << len(self.angles))]
-        choices, weights = [], []
-        for flips in range(len(size)):
-            free = self.touched(flips)[:-1]
-            turns = [sum(bits) for bits in product(*((0, 1 << part) for part in free))]
-            for a in range(len(size)):
-                if not a & flips & -flips:  # of a and a', a is the one with 0 at the first flip
-                    choices += [Choice(a, flips, y) for y in turns]
-                    weights += [size[a] * size[a ^ flips] * (2 if flips else 1)] * len(turns)
-        return choices, np.array(weights)
-
-    def draw(self, count: int, rng: np.random.Generator) -> Iterator[tuple[Choice, int]]:
-        """Draw settings in proportion to their weights, a crossing at a time."""
-        a, flips = np.zeros((2, count), dtype=np.uint64)
-        touched = np.zeros(count, dtype=np.int64)
-        for d, angle in enumerate(self.angles):
-            unflipped = self._weight_ahead[d + 1][touched] / self._weight_ahead[d][touched]
-            flip = rng.random(count) >= unflipped
-            one = rng.random(count) < np.where(flip, 0.5 * (flips > 0), math.sin(angle / 2) ** 2)
-            a |= one.astype(np.uint64) << np.uint64(d)
-            flips |= flip.astype(np.uint64) << np.uint64(d)
-            touched |= flip * self._joins[d]
-        last = (1 << np.frexp(touched)[1]) >> 1
-        y = rng.integers(1 << self._num_parts, size=count) & (touched ^ last)
-        drawn = Counter(zip(a.tolist(), flips.tolist(), y.tolist(), strict=True))
-        return ((Choice(*choice), times) for choice, times in drawn.items())
-
-
-def paired_plan(problem: Problem, cut: Cut, copies: int | None, rng: np.random.Generator) -> Plan:
+def paired_plan(
+    problem: Problem, cut: Cut, total: PairedSum, copies: int | None, rng: np.random.Generator
+) -> Plan:
     """The paired plan. With copies=None it holds every setting once, for the exact mean."""
-    draft, total, n = Draft(problem), PairedSum(cut), problem.n
+    draft, n = Draft(problem), problem.n
     undo = [Undo(cut, part) for part in range(len(cut.parts))]
     joined = [part for part in range(len(undo)) if undo[part].crossings]
     ancilla = {part: n + index for index, part in enumerate(joined)}

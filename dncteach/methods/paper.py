@@ -12,12 +12,16 @@ from dncteach.circuits.rewrite import inverse
 from dncteach.cutting.cut import Cut
 from dncteach.cutting.undo import Undo
 from dncteach.display import format_bits
+from dncteach.errors import InputError
+from dncteach.methods.copies import theorem_rounds
 from dncteach.methods.draft import (
+    MAX_DENSENESS,
     Draft,
     Problem,
     check_circuits,
     check_limit,
 )
+from dncteach.methods.interface import DEFAULT_COPIES, Method, Request
 from dncteach.plan import Block, Plan, Scoring, Stratum, Term, mask
 
 MAX_QUADRUPLES = 250_000
@@ -72,6 +76,47 @@ def quadruple_sign(quadruple: Quadruple) -> int:
 def paper_gamma(denseness: int) -> float:
     """The weight of a shot: 4^D for the quadruple, and 8 values of l at 1/2 each."""
     return 4.0 ** (denseness + 1)
+
+
+class Algorithm1(Method):
+    """The paper's method. From a number of copies it takes the rounds (copies // 8, 1, 1)."""
+
+    name = "paper"
+    least_copies = 8
+    takes_rounds = True
+
+    def __init__(self, problem: Problem, request: Request) -> None:
+        super().__init__(problem, request)
+        self.cut = self._find_cut()
+        if (parts := len(self.cut.parts)) != 2:
+            raise InputError(f"Algorithm 1 has 2 parts, not {parts}. Use method='paired'.")
+
+    @property
+    def denseness(self) -> int:
+        """D, once it is known to be within the limit."""
+        check_limit("crossing gates", self.cut.denseness, MAX_DENSENESS)
+        return self.cut.denseness
+
+    @property
+    def gamma(self) -> float:
+        return paper_gamma(self.denseness)
+
+    def plan(self, copies: int | None, rng: np.random.Generator) -> Plan:
+        check_limit("crossing gates", self.cut.denseness, MAX_DENSENESS)
+        rounds = None if copies is None else self.request.rounds or (copies // 8, 1, 1)
+        return paper_plan(self.problem, self.cut, rounds, rng)
+
+    def default_copies(self) -> int:
+        return DEFAULT_COPIES if self.denseness <= 2 else 2000
+
+    def copies_for(self, epsilon: float, delta: float) -> int:
+        return 8 * theorem_rounds(self.denseness, epsilon, delta) ** 3
+
+    def advice(self, epsilon: float, delta: float) -> str:
+        return (
+            f"The cut has D = {self.cut.denseness}. Theorem 1 is a worst case: "
+            "try a small budget such as rounds=(1000, 1, 1), or method='paired'."
+        )
 
 
 def paper_plan(

@@ -15,8 +15,8 @@ from typing import Any
 import ipywidgets
 
 from dncteach.errors import InputError
-from dncteach.execution.hardware import HardwareError, Preview, collect, preview, status, submit
 from dncteach.experiments import ManilaResult
+from dncteach.ibm import HardwareError, Preview, collect, preview, status, submit
 from dncteach.methods.manila import manila_plan
 from dncteach.plan import Plan
 from dncteach.teaching.figures.lesson09 import plot_comparison

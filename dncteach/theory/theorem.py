@@ -1,12 +1,11 @@
-"""How many copies guarantee an error ε except with chance δ: Theorem 1, and plain Hoeffding."""
+"""Theorem 1: the rounds and copies that guarantee an error ε except with chance δ."""
 
-import math
 from dataclasses import dataclass
-from decimal import Decimal, localcontext
 from typing import Any
 
 from dncteach.display import Summary, format_count
 from dncteach.errors import InputError, check_count, check_fraction
+from dncteach.methods.copies import theorem_rounds
 
 MAX_BOUND_DENSENESS = 1000
 
@@ -39,23 +38,5 @@ def paper_bound(denseness: int, epsilon: float, delta: float) -> PaperBound:
     if d > MAX_BOUND_DENSENESS:
         raise InputError(f"denseness={d} is too large: give at most {MAX_BOUND_DENSENESS}.")
     epsilon, delta = check_fraction("epsilon", epsilon), check_fraction("delta", delta)
-    with localcontext() as context:
-        context.prec = 40 + 2 * d - 2 * int(math.log10(epsilon))  # more digits than T has
-        hoeffding_error = Decimal(str(epsilon)) / (2 * (5 * 4**d + 1))
-        logarithm = (640 / (Decimal(str(delta)) * hoeffding_error**4)).ln()
-        rounds = math.ceil(4 / hoeffding_error**2 * logarithm)
+    rounds = theorem_rounds(d, epsilon, delta)
     return PaperBound(d, epsilon, delta, rounds, 8 * rounds**3)
-
-
-def hoeffding_copies(gamma: float, epsilon: float, delta: float) -> int:
-    """2γ² ln(2/δ)/ε² rounded up: enough copies when each is scored between −γ and γ.
-
-    >>> hoeffding_copies(3, 0.1, 0.05)
-    6640
-    """
-    epsilon, delta = check_fraction("epsilon", epsilon), check_fraction("delta", delta)
-    if not 0 < gamma < math.inf:
-        raise InputError(f"gamma={gamma!r} is out of range: give a finite number above 0.")
-    return math.ceil(
-        2 * (Decimal(float(gamma)) / Decimal(epsilon)) ** 2 * (2 / Decimal(delta)).ln()
-    )

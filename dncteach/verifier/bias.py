@@ -12,9 +12,9 @@ import numpy as np
 from qiskit.providers import BackendV2
 
 from dncteach.circuits.ops import Op, Ops
-from dncteach.execution.record import Record
 from dncteach.plan import Scoring, Term
-from dncteach.verifier.gates import MAX_DISTANCE, Costs, Distance
+from dncteach.record import Record
+from dncteach.verifier.distances import MAX_DISTANCE, Costs, Distance
 
 
 class Budget(NamedTuple):

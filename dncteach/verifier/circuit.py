@@ -9,15 +9,15 @@ from qiskit import QuantumCircuit
 
 from dncteach.circuits.flatten import preparation_ops
 from dncteach.circuits.ops import NOISE, Ops, relabel
+from dncteach.devices.backends import Backend, resolve_backend
+from dncteach.devices.starting import start_record
 from dncteach.display import Summary, format_qubits
 from dncteach.errors import InputError
-from dncteach.execution.backends import Backend, resolve_backend
-from dncteach.execution.run import start_record
 from dncteach.methods.allocation import fixed_stratum
 from dncteach.methods.draft import Draft, Problem
 from dncteach.plan import Scoring, Term
 from dncteach.theory.diamond import MAX_EXACT_QUBITS, channel_of, diamond_distance
-from dncteach.verifier.gates import MAX_DISTANCE, MODEL_CAVEAT, Costs, Distance, round_up
+from dncteach.verifier.distances import MAX_DISTANCE, MODEL_CAVEAT, Costs, Distance, round_up
 
 
 @dataclass(frozen=True, repr=False)

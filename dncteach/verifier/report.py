@@ -6,14 +6,14 @@ from string import ascii_uppercase
 from typing import Any
 
 from dncteach.analysis.estimate import Estimate, analyze
+from dncteach.devices.backends import Backend, calibration_date, resolve_backend
+from dncteach.devices.starting import start_record
 from dncteach.display import Summary, format_qubits
 from dncteach.errors import InputError, check_fraction
-from dncteach.execution.backends import Backend, calibration_date, resolve_backend
-from dncteach.execution.record import Record
-from dncteach.execution.run import start_record
 from dncteach.plan import Plan
+from dncteach.record import Record
 from dncteach.verifier.bias import noise_budget
-from dncteach.verifier.gates import MODEL_CAVEAT, Distance, round_up
+from dncteach.verifier.distances import MODEL_CAVEAT, Distance, round_up
 
 
 @dataclass(frozen=True, repr=False)

@@ -15,13 +15,15 @@ from qiskit.quantum_info import Choi, Operator, Pauli
 
 from dncteach.circuits.flatten import flatten
 from dncteach.circuits.ops import Op, Ops, to_circuit
+from dncteach.devices.backends import Backend
 from dncteach.display import Summary, format_count, format_qubits
 from dncteach.errors import InputError, check_count
-from dncteach.execution.backends import Backend
-from dncteach.execution.record import Record
-from dncteach.execution.run import Confirm, Destination, run_plan
+from dncteach.ibm import Confirm
 from dncteach.methods.draft import MAX_COPIES, Draft, Problem
 from dncteach.plan import Block, Plan, Scoring, Stratum, Term
+from dncteach.record import Record
+from dncteach.record_file import PathLike
+from dncteach.running import run_plan
 from dncteach.theory.diamond import bracket, diamond_distance
 from dncteach.verifier.circuit import unitary_ops
 
@@ -69,7 +71,7 @@ def measured_diamond_distance(
     shots: int = 4000,
     seed: int | None = None,
     layout: Sequence[int] | None = None,
-    save: Destination = None,
+    save: PathLike | None = None,
     confirm: Confirm = False,
     progress: bool = True,
 ) -> MeasuredDistance:

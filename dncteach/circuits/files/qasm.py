@@ -10,7 +10,7 @@ from qiskit.exceptions import QiskitError
 
 from dncteach.circuits.files.builder import Builder
 from dncteach.circuits.files.limits import quoted
-from dncteach.circuits.files.program import Program
+from dncteach.circuits.files.parser import Parser
 from dncteach.circuits.files.registers import broadcast
 from dncteach.circuits.files.statements import Statements
 from dncteach.errors import InputError
@@ -19,12 +19,12 @@ from dncteach.errors import InputError
 def read_qasm(text: str, unitary: bool) -> QuantumCircuit:
     """Return the circuit that `text` describes."""
     statements = Statements(text)
-    program = Program(statements)
+    parser = Parser(statements)
     try:
         for statement, end in statements:
-            program.read(statement, end)
-        builder = Builder(program.qubits.count, unitary)
-        for statements.line, recipe, angles, operands in program.steps:
+            parser.read(statement, end)
+        builder = Builder(parser.qubits.count, unitary)
+        for statements.line, recipe, angles, operands in parser.steps:
             for qubits in broadcast(operands):
                 for operation, targets in recipe.expand(angles, qubits):
                     builder.add(operation, targets)
@@ -33,4 +33,4 @@ def read_qasm(text: str, unitary: bool) -> QuantumCircuit:
     except (ArithmeticError, ValueError, QiskitError) as error:
         cause = f"a value cannot be computed ({quoted(str(error))})"
         raise InputError(f"line {statements.line}: {cause}: correct it.") from None
-    return builder.finish("physical" if program.qubits.physical else "plain")
+    return builder.finish("physical" if parser.qubits.physical else "plain")

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from dncteach.execution.hardware import Preview
-from dncteach.execution.hardware.packing import EXECUTION_SECONDS, JOB_SECONDS
+from dncteach.ibm import Preview
+from dncteach.ibm.packing import EXECUTION_SECONDS, JOB_SECONDS
 from dncteach.methods.manila import PAPER_DIRECT, PAPER_DIVIDED
 from dncteach.teaching.exercises import Wrong, expect_number
 

@@ -4,9 +4,9 @@ import math
 from typing import Any
 
 from dncteach.circuits.examples import graph_state
+from dncteach.methods.copies import hoeffding_copies
 from dncteach.methods.planning import make_plan
 from dncteach.teaching.exercises import expect_number
-from dncteach.theory.theorem import hoeffding_copies
 
 _COUNTS = {"000000": 41, "110000": 23, "010000": 7, "100000": 4, "000011": 13, "100110": 19}
 

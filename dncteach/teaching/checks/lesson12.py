@@ -9,9 +9,9 @@ from dncteach.circuits.examples import brickwork
 from dncteach.circuits.files import read_circuit
 from dncteach.cutting.cut import find_cut
 from dncteach.errors import InputError
+from dncteach.methods.copies import hoeffding_copies
 from dncteach.teaching.exercises import Wrong, expect_number
 from dncteach.theory import fidelity
-from dncteach.theory.theorem import hoeffding_copies
 
 
 def exercise_1(text: Any) -> str:

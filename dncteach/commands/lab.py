@@ -1,0 +1,42 @@
+"""`dncteach lab`."""
+
+import argparse
+from functools import partial
+from pathlib import Path
+
+import dncteach as dnc
+from dncteach.commands.common import NewCommand, Output
+
+
+def add_to(command: NewCommand) -> None:
+    """Declare the command."""
+    lab = command("lab", _lab, "copy the course to a folder and open it in JupyterLab")
+    add = lab.add_argument
+    add(
+        "folder",
+        metavar="DIR",
+        nargs="?",
+        type=Path,
+        default="dncteach-course",
+        help="default: %(default)s",
+    )
+    add("--no-browser", action="store_true", help="print the address instead of opening it")
+    add("--port", type=int, help="JupyterLab's port")
+    add("--copy-only", action="store_true", help="do not start JupyterLab")
+
+
+def _lab(args: argparse.Namespace) -> Output:
+    # Here, so that the other commands need not load the lessons' plots and widgets.
+    from dncteach.teaching.course_folder import copy_course, open_lab
+
+    if args.port is not None and not 0 <= args.port < 2**16:
+        raise dnc.InputError(f"--port {args.port} is out of range: give 0 to 65535.")
+    copied = copy_course(args.folder)
+    text = f"The course is in {copied.folder} ({len(copied.added)} files added)."
+    if copied.kept:
+        text += (
+            f"\nKept as you have them (delete one to get a fresh copy): {', '.join(copied.kept)}"
+        )
+    if not args.copy_only:
+        args.afterwards = partial(open_lab, copied, not args.no_browser, args.port)
+    return text, copied._asdict() | {"folder": str(copied.folder)}

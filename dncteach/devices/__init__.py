@@ -1,0 +1,1 @@
+"""Backends and chips, and placing and compiling a Plan for one."""

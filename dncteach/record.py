@@ -1,0 +1,142 @@
+"""The Record: a plan, what came out of running it, and where and how it ran."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+
+from dncteach import record_file, record_format
+from dncteach.circuits.program import Program
+from dncteach.display import Summary, format_count, format_qubits
+from dncteach.plan import Plan, shots_used
+from dncteach.record_file import Contents, PathLike
+
+_PROVENANCE = (
+    "backend",
+    "simulated",
+    "layout",
+    "calibration_date",
+    "seed",
+    "versions",
+    "jobs",
+    "details",
+)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Record(Summary):
+    """All that is needed to analyse a run again, offline.
+
+    `outcomes[i]` has a row for each shot of circuit i, with bit c at 1 << c % 8 of byte c // 8.
+    `program` is the plan's as the backend ran it, and `layout[q]` the backend's qubit that holds
+    the plan's qubit q at the barrier. `jobs` describes the jobs on a real device, and
+    `details` holds, as JSON, what else the simulator or the service reports about the run.
+    """
+
+    plan: Plan
+    program: Program
+    outcomes: tuple[np.ndarray, ...]
+    backend: str
+    simulated: bool
+    layout: tuple[int, ...]
+    calibration_date: str | None
+    seed: int
+    versions: dict[str, str]
+    jobs: tuple[dict[str, Any], ...] = ()
+    details: dict[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for rows in self.outcomes:
+            rows.flags.writeable = False
+
+    @cached_property
+    def circuits(self) -> tuple[QuantumCircuit, ...]:
+        """The circuits as they ran: placed, routed and in the backend's gates."""
+        return self.program.circuits()
+
+    @property
+    def shots_held(self) -> int:
+        """The shots that have come back."""
+        return sum(map(len, self.outcomes))
+
+    @property
+    def complete(self) -> bool:
+        """Whether every circuit has exactly its planned shots."""
+        return tuple(map(len, self.outcomes)) == self.plan.shots
+
+    def counts(self, circuit: int) -> dict[str, int]:
+        """The counts of one circuit, with bit 0 on the right as in Qiskit."""
+        rows, times = np.unique(self.outcomes[circuit], axis=0, return_counts=True)
+        values = (int.from_bytes(row.tobytes(), "little") for row in rows)
+        labels = (format(value, f"0{self.plan.width}b") for value in values)
+        return dict(sorted(zip(labels, times.tolist(), strict=True)))
+
+    def save(self, path: PathLike) -> Path:
+        """Write the record to one file, atomically. It replaces only a simulated record."""
+        body = record_format.encode(self.plan, self.program)
+        outcomes = b"".join(rows.tobytes() for rows in self.outcomes)
+        return record_file.write(Contents(self._header(), body, outcomes), path)
+
+    def check_destination(self, path: PathLike) -> None:
+        """Refuse now a `path` that `save` would refuse."""
+        record_file.check_replaceable(self._header(), path)
+
+    def _header(self) -> dict[str, Any]:
+        provenance = {name: getattr(self, name) for name in _PROVENANCE}
+        return provenance | {"shots_held": [len(rows) for rows in self.outcomes]}
+
+    def describe_backend(self) -> str:
+        """The backend's name, and whether the data is simulated."""
+        return f"{self.backend} ({'simulated' if self.simulated else 'real hardware'})"
+
+    def _summary(self) -> tuple[str, dict[str, Any]]:
+        shots = format_count(self.shots_held)
+        rows = {
+            "backend": self.describe_backend(),
+            "layout": format_qubits(self.layout),
+            "calibrated": self.calibration_date,
+            "circuits": format_count(self.plan.num_circuits),
+            "shots": shots if self.complete else f"{shots} of {sum(self.plan.shots):,}: INCOMPLETE",
+            "jobs": ", ".join(str(job["id"]) for job in self.jobs if job["id"]),
+            "seed": str(self.seed),
+        }
+        return f"Record ({self.plan.method})", {name: text for name, text in rows.items() if text}
+
+
+def load_record(path: PathLike) -> Record:
+    """Read a file that `Record.save` wrote. Nothing in it is executed."""
+    with record_file.reading(path) as (header, body, packed):
+        header = {"details": {}} | header  # version 1 has none
+        plan, program = record_format.decode(body, header["version"])
+        held = header["shots_held"]
+        rows = np.frombuffer(packed, dtype=np.uint8).reshape(sum(held), (plan.width + 7) // 8)
+        outcomes = tuple(np.split(rows, np.cumsum(held)[:-1]))
+        provenance = {name: record_format.frozen(header[name]) for name in _PROVENANCE}
+        record = Record(plan, program, outcomes, **provenance)
+        _check_consistent(record)
+    return record
+
+
+def _check_consistent(record: Record) -> None:
+    plan = record.plan
+    lists = (
+        record.outcomes,
+        plan.program.verifiers,
+        record.program.verifiers,
+        record.program.measured,
+    )
+    if {len(own) for own in lists} != {plan.num_circuits} or not 0 < plan.delta < 1:
+        raise ValueError("its circuits and outcomes do not match")
+    for stratum in (stratum for scoring in plan.scorings for stratum in scoring.strata):
+        bundles = np.reshape([block.shots for block in stratum.blocks], (-1, stratum.span))
+        stretch, spare = divmod(stratum.shots, stratum.draws * stratum.span)
+        if spare or stretch < 1 or np.ptp(bundles, axis=1).any() or (bundles % stretch).any():
+            raise ValueError("its draws do not match its shots")
+    used = shots_used(plan.scorings, plan.num_circuits)
+    for index in plan.program.calibration:
+        used[index] = plan.shots[index]
+    if tuple(used) != plan.shots:
+        raise ValueError("its scoring does not match its shots")

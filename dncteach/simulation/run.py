@@ -1,0 +1,32 @@
+"""Plan to Record on a simulator."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from qiskit.providers import BackendV2
+
+from dncteach.devices.starting import start_record
+from dncteach.plan import Plan
+from dncteach.record import Record
+from dncteach.record_file import PathLike
+from dncteach.simulation.aer import simulate
+
+
+def run_on_simulator(
+    plan: Plan,
+    backend: BackendV2,
+    *,
+    seed: int | None = None,
+    layout: Sequence[int] | None = None,
+    save: PathLike | None = None,
+    progress: bool = True,
+) -> Record:
+    """Simulate `plan`. A file that could not be written is refused before the run."""
+    record = start_record(plan, backend, seed, layout)
+    if save is not None:
+        record.check_destination(save)
+    outcomes = simulate(record.program, plan.shots, backend, record.seed, progress)
+    record = replace(record, outcomes=outcomes)
+    if save is not None:
+        record.save(save)
+    return record

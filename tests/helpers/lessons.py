@@ -1,0 +1,79 @@
+"""Finding the lessons and their exercises, for the tests that apply to all of them.
+
+An exercise is a Markdown cell headed "### Exercise 04.2", then perhaps a code cell that ends in
+`check("04.2", ...)`, then a Markdown cell with the fold-outs "Hint" and "Solution". The code
+cell's metadata lists plausible wrong answers, as code, under dncteach.wrong.
+"""
+
+import ast
+import os
+import re
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+
+import nbformat
+
+NOTEBOOKS = Path(os.environ.get("DNCTEACH_NOTEBOOKS", Path(__file__).parents[2] / "notebooks"))
+LESSONS = sorted(NOTEBOOKS.glob("[0-9][0-9]_*.ipynb"))
+
+
+@dataclass
+class Exercise:
+    number: str
+    answer_cell: nbformat.NotebookNode | None = None
+    hint: str = ""
+    solution: str = ""
+
+    @property
+    def solution_code(self):
+        return "\n".join(re.findall(r"```python\n(.*?)```", self.solution, re.S))
+
+    @property
+    def wrong_answers(self):
+        return self.answer_cell.metadata.get("dncteach", {}).get("wrong", [])
+
+    def trial(self):
+        """Return code for the lesson's kernel that fails unless the check judges rightly."""
+        *blank, call = map(ast.unparse, ast.parse(self.answer_cell.source).body)
+        cases = [("", "untouched"), (self.solution_code, "correct")]
+        cases += [(code, "wrong") for code in self.wrong_answers]
+        return TRIAL.format(blank="\n".join(blank), call=call, cases=cases)
+
+
+TRIAL = """
+for _code, _expected in {cases!r}:
+    _names = dict(globals())
+    exec({blank!r}, _names)
+    exec(_code, _names)
+    _verdict = eval({call!r}, _names)
+    print({call!r}, "->", _verdict)
+    assert _verdict.status == _expected, f"expected {{_expected}}, got {{_verdict}}\\n{{_code}}"
+    assert _verdict.reason or _expected == "correct", "the check gives no reason"
+"""
+
+
+def read(path):
+    return nbformat.read(path, as_version=4)
+
+
+def copy_course(destination):
+    """Copy the lessons, so that running one leaves nothing behind in the originals."""
+    return Path(shutil.copytree(NOTEBOOKS, Path(destination) / "notebooks"))
+
+
+def exercises(notebook):
+    found = []
+    for cell in notebook.cells:
+        if cell.cell_type == "code":
+            if call := re.search(r"""^check\(\s*["'](\d\d\.\d+)["']""", cell.source, re.M):
+                assert found and found[-1].number == call[1], f"check {call[1]} has no heading"
+                found[-1].answer_cell = cell
+            continue
+        if heading := re.match(r"#+ Exercise (\d\d\.\d+)", cell.source):
+            found.append(Exercise(heading[1]))
+        pattern = r"<summary>(Hint|Solution)</summary>(.*?)</details>"
+        for name, text in re.findall(pattern, cell.source, re.S):
+            if found and not getattr(found[-1], name.lower()):
+                setattr(found[-1], name.lower(), text.strip())
+    return found

@@ -1,0 +1,92 @@
+"""The mechanism of the exercise checks."""
+
+import sys
+from importlib.machinery import ModuleSpec
+from importlib.util import module_from_spec
+
+import numpy as np
+import pytest
+from lessons import exercises
+from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
+from qiskit.quantum_info import Operator, Statevector
+
+from dncteach import InputError
+from dncteach.teaching import check
+from dncteach.teaching.exercises import Wrong, expect_array, expect_number
+
+
+@pytest.mark.parametrize(
+    ("solution", "wrong", "complaint"),
+    [("x = 3", "x = 1", "expected correct"), ("x = two", "x = 2", "expected wrong")],
+)
+def test_a_bad_solution_or_a_lax_check_is_caught(solution, wrong, complaint):
+    notebook = new_notebook()
+    notebook.cells = [
+        new_markdown_cell("### Exercise 99.1"),
+        new_code_cell("x = ...\ncheck('99.1', x)", metadata={"dncteach": {"wrong": [wrong]}}),
+        new_markdown_cell(f"<summary>Solution</summary>\n```python\n{solution}\n```</details>"),
+    ]
+    (exercise,) = exercises(notebook)
+    with pytest.raises(AssertionError, match=complaint):
+        exec(exercise.trial(), {"check": check, "two": 2})
+
+
+@pytest.fixture(autouse=True)
+def lesson99(monkeypatch):
+    module = module_from_spec(ModuleSpec("dncteach.teaching.checks.lesson99", None))
+    module.exercise_1 = lambda x: expect_number(x, 2, {"You squared it.": 4})
+    module.exercise_2 = lambda double: expect_array(double(np.arange(3)), [0, 2, 4]) or "Doubled."
+    monkeypatch.setitem(sys.modules, module.__name__, module)
+
+
+@pytest.mark.parametrize(
+    ("exercise", "answer", "status", "reason"),
+    [
+        ("99.1", 2, "correct", ""),
+        ("99.1", np.complex128(2 + 1e-14j), "correct", ""),
+        ("99.1", ..., "untouched", "Replace"),
+        ("99.1", None, "untouched", "Replace"),
+        ("99.1", {"a": [1, ...]}, "untouched", "Replace"),
+        ("99.1", 4, "wrong", "You squared it."),
+        ("99.1", -2, "wrong", "wrong sign"),
+        ("99.1", 2.01, "wrong", "2.01, is too large"),
+        ("99.1", 0, "wrong", "too small"),
+        ("99.1", 2j, "wrong", "not right"),
+        ("99.1", float("nan"), "wrong", "not right"),
+        ("99.1", "2", "wrong", "has type str"),
+        ("99.1", {2}, "wrong", "has type set"),
+        ("99.1", [2, 2], "wrong", "one number"),
+        ("99.2", lambda x: 2 * x, "correct", "Doubled."),
+        ("99.2", lambda x: ..., "untouched", "return"),
+        ("99.2", lambda x: x, "wrong", "overall factor"),
+        ("99.2", lambda x: 0 * x, "wrong", "2 of 3 entries"),
+        ("99.2", lambda x: x**2, "wrong", "entry [1], which is 1."),
+        ("99.2", lambda x: x[:2], "wrong", "shape (2,)"),
+        ("99.2", lambda x: [1, [2, 3]], "wrong", "array of numbers"),
+        ("99.2", lambda x: x[7], "error", "Your function raised IndexError"),
+        ("99.2", 5, "error", "of type int"),
+    ],
+)
+def test_verdict(exercise, answer, status, reason):
+    verdict = check(exercise, answer)
+    assert verdict.status == status
+    assert reason in repr(verdict)
+
+
+def test_qiskit_objects_count_as_arrays():
+    expect_array(Operator.from_label("X"), [[0, 1], [1, 0]])
+    with pytest.raises(Wrong, match="2 of 2"):
+        expect_array(Statevector.from_label("1"), Statevector.from_label("0"))
+
+
+def test_a_readers_text_stays_text():
+    def answer(_):
+        raise ValueError("<img>")
+
+    assert "&lt;img&gt;" in check("99.2", answer)._repr_html_()
+
+
+@pytest.mark.parametrize("exercise", ["99.7", "98.1", 4.2, "../x"])
+def test_unknown_exercise_is_refused(exercise):
+    with pytest.raises(InputError, match="no check for"):
+        check(exercise, 1)
