@@ -1,7 +1,7 @@
 """The Plan: circuits, shots, and how a shot is scored. Plain data; nothing has run yet."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -10,20 +10,32 @@ from qiskit import QuantumCircuit
 
 from dncteach.circuits.ops import Ops
 from dncteach.circuits.program import Program
+from dncteach.circuits.variants import is_two_qubit_gate
 from dncteach.cutting.cut import Parts, describe_optimality
 from dncteach.display import Summary, format_count, format_qubits
 from dncteach.errors import InputError
 
 
 class Term(NamedTuple):
-    """Scores weight × (−1)^(sum of the `parity` bits) if all `zeros` bits are 0, else 0.
+    """Scores weight × (−1)^(sum of the `parity` bits) if `zeros` read 0 and `ones` read 1, else 0.
 
-    Both are bit masks, in which bit q stands for qubit q.
+    All three are bit masks, in which bit q stands for qubit q. No bit is in two of them.
     """
 
     weight: float
     parity: int = 0
     zeros: int = 0
+    ones: int = 0
+
+
+def score_range(terms: Sequence[Term]) -> tuple[float, float]:
+    """The least and the greatest score that a shot can get from the sum of `terms`."""
+    ends = [(term.weight, -term.weight if term.parity else 0.0) for term in terms]
+    lows, highs = [min(pair) for pair in ends], [max(pair) for pair in ends]
+    same_bits = len({term.zeros | term.ones for term in terms}) == 1
+    if same_bits and len({term.ones for term in terms}) == len(terms):  # at most one term scores
+        return min(lows), max(highs)
+    return sum(lows), sum(highs)
 
 
 class Block(NamedTuple):
@@ -54,16 +66,26 @@ class Stratum(NamedTuple):
 
 
 class Scoring(NamedTuple):
-    """An estimator: F ≈ offset + the sum, over the strata, of the mean score."""
+    """An estimator: F ≈ offset + the sum, over the strata, of the mean score.
+
+    For extrapolation, `amplified` repeats the strata on circuits of their own, for each factor by
+    which the verifier's noise is multiplied.
+    """
 
     name: str
     strata: tuple[Stratum, ...]
     offset: float = 0.0
+    amplified: tuple[tuple[int, tuple[Stratum, ...]], ...] = ()
+
+    @property
+    def all_strata(self) -> tuple[Stratum, ...]:
+        """Its own strata, then the amplified ones."""
+        return self.strata + tuple(stratum for _, own in self.amplified for stratum in own)
 
     @property
     def copies(self) -> int:
-        """The copies of ρ that it uses."""
-        return sum(stratum.shots for stratum in self.strata)
+        """The copies of ρ that it uses, the amplified ones included."""
+        return sum(stratum.shots for stratum in self.all_strata)
 
     def hoeffding_error(self, delta: float) -> float:
         """The error ε that Hoeffding's inequality guarantees, for any ρ, except with chance δ."""
@@ -74,7 +96,7 @@ class Scoring(NamedTuple):
 def shots_used(scorings: Iterable[Scoring], num_circuits: int) -> list[int]:
     """The shots of each circuit that the scorings use. No two of them share a circuit."""
     used = [0] * num_circuits
-    for stratum in (stratum for scoring in scorings for stratum in scoring.strata):
+    for stratum in (stratum for scoring in scorings for stratum in scoring.all_strata):
         for circuit, shots, _ in stratum.blocks:
             used[circuit] += shots
     return used
@@ -156,8 +178,23 @@ class Plan(Summary):
         ancillas = set(range(self.width)) - set(self.system)
         return max(
             sum(len(op.qubits) == 2 and op.qubits[0] in ancillas for op in verifier)
-            for verifier in self.program.verifiers
+            for verifier in self.program.distinct_verifiers
         )
+
+    @cached_property
+    def verifier_gates(self) -> int:
+        """The most two-qubit gates on any one verifying side, before compiling and folding."""
+        return max(sum(map(is_two_qubit_gate, ops)) for ops in self.program.distinct_verifiers)
+
+    @property
+    def has_verifying_gates(self) -> bool:
+        """Whether the verifying side has two-qubit gates, whose faults twirling would expose."""
+        return self.verifier_gates > 0
+
+    @property
+    def twirled(self) -> bool:
+        """Whether the two-qubit gates of the verifying side are twirled."""
+        return any(variant.twirl is not None for variant in self.program.variants)
 
     @property
     def named_parts(self) -> Parts:

@@ -128,9 +128,10 @@ def _check_consistent(record: Record) -> None:
         record.program.verifiers,
         record.program.measured,
     )
-    if {len(own) for own in lists} != {plan.num_circuits} or not 0 < plan.delta < 1:
+    variants = (own.variants for own in (plan.program, record.program) if own.variants)
+    if {len(own) for own in (*lists, *variants)} != {plan.num_circuits} or not 0 < plan.delta < 1:
         raise ValueError("its circuits and outcomes do not match")
-    for stratum in (stratum for scoring in plan.scorings for stratum in scoring.strata):
+    for stratum in (stratum for scoring in plan.scorings for stratum in scoring.all_strata):
         bundles = np.reshape([block.shots for block in stratum.blocks], (-1, stratum.span))
         stretch, spare = divmod(stratum.shots, stratum.draws * stratum.span)
         if spare or stretch < 1 or np.ptp(bundles, axis=1).any() or (bundles % stretch).any():

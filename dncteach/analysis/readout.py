@@ -9,13 +9,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dncteach.analysis.intervals import Sample, samples, total
+from dncteach.analysis.intervals import Sample, samples
 from dncteach.analysis.scores import Shots
 from dncteach.errors import InputError
 from dncteach.plan import Stratum
 from dncteach.record import Record
 
-_STEP = 1e-6
 _LEAST_CONTRAST = 0.05
 
 
@@ -40,24 +39,20 @@ def corrected_samples(record: Record, strata: Sequence[Stratum], shots: Shots) -
     position = {qubit: bit for bit, qubit in enumerate(calibrated)}
     source = np.array([[position[qubit] for qubit in measured] for measured in program.measured])
 
-    def signs(e: np.ndarray) -> np.ndarray:
-        return ((np.array([[1], [-1]]) - (e[1] - e[0])) / (1 - e[0] - e[1])).T[source]
-
-    def draws(e: np.ndarray) -> list[Sample]:
-        return samples(strata, shots.corrected_scores(signs(e)))
-
-    corrected, factor = draws(rates), shots.magnification(signs(rates))
-    result = []
-    for values, low, high in corrected:
+    signs = (np.array([[1], [-1]]) - (rates[1] - rates[0])) / contrast  # [value read, qubit]
+    signs_of_bits = signs.T[source]
+    factor, result = shots.magnification(signs_of_bits), []
+    for values, low, high in samples(strata, shots.corrected_scores(signs_of_bits)):
         reach = factor * max(-low, high)
         result.append(Sample(values, -reach, reach))
-    estimate = total(corrected)[0]
+
+    # The chain rule: from the estimate to each qubit's two signs, and from those to e0 and e1.
+    sizes = np.array([stratum.shots for stratum in strata])
+    by_sign = np.zeros((width, 2))
+    np.add.at(by_sign, source, shots.gradient(signs_of_bits, np.repeat(1 / sizes, sizes)))
     for prepared, bits in enumerate(misread):
-        slopes = np.zeros(width)
-        for bit in range(width):
-            nudged = rates.copy()
-            nudged[prepared, bit] += _STEP
-            slopes[bit] = (total(draws(nudged))[0] - estimate) / _STEP
+        sign_by_rate = (signs + (-1) ** prepared) / contrast
+        slopes = (by_sign.T * sign_by_rate).sum(axis=0)
         centre = rates[prepared] @ slopes
         ends = slopes.clip(max=0).sum() - centre, slopes.clip(min=0).sum() - centre
         result.append(Sample(bits @ slopes - centre, *ends))

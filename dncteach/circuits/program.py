@@ -2,11 +2,13 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
 from qiskit.circuit import CircuitInstruction, Measure
 
 from dncteach.circuits.ops import Appender, Op, Ops
+from dncteach.circuits.variants import Variant
 
 
 @dataclass(frozen=True)
@@ -14,7 +16,8 @@ class Program:
     """Circuit i is `preparation`, a barrier, `verifiers[i]`, and measurements.
 
     Its bit c is read from qubit `measured[i][c]`. The circuits listed in `calibration`
-    have no preparation.
+    have no preparation. If there are `variants`, `verifiers[i]` runs folded and twirled as
+    `variants[i]` says.
     """
 
     num_qubits: int
@@ -23,11 +26,31 @@ class Program:
     measured: tuple[tuple[int, ...], ...]
     names: tuple[str, ...]
     calibration: tuple[int, ...] = ()
+    variants: tuple[Variant, ...] = ()
+
+    @cached_property
+    def distinct_verifiers(self) -> tuple[Ops, ...]:
+        """`verifiers` without the repeats of one object, of which a twirled program has many."""
+        return tuple({id(ops): ops for ops in self.verifiers}.values())
+
+    @cached_property
+    def active(self) -> tuple[int, ...]:
+        """The qubits in use: the measured ones, and any spare ones that routing passes through."""
+        used = set(self.measured[0])
+        if len(used) < self.num_qubits:
+            for ops in (self.preparation, *self.distinct_verifiers):
+                used.update(*{op.qubits for op in ops if op.name != "barrier"})
+        return tuple(sorted(used))
 
     @property
-    def active(self) -> tuple[int, ...]:
-        """The qubits in use. Every circuit measures all of them."""
-        return tuple(sorted(self.measured[0]))
+    def num_bits(self) -> int:
+        """The bits that each circuit measures."""
+        return len(self.measured[0])
+
+    def verifying_side(self, index: int) -> Ops:
+        """The gates that circuit `index` runs after the barrier."""
+        ops = self.verifiers[index]
+        return self.variants[index].of(ops) if self.variants else ops
 
     def circuits(self) -> tuple[QuantumCircuit, ...]:
         """All of the circuits."""
@@ -42,7 +65,7 @@ class CircuitBuilder:
         order = order or range(program.num_qubits)
         self._program = program
         self._empty = QuantumCircuit(
-            QuantumRegister(len(order), "q"), ClassicalRegister(len(program.active), "c")
+            QuantumRegister(len(order), "q"), ClassicalRegister(program.num_bits, "c")
         )
         self._wires = dict(zip(order, self._empty.qubits, strict=True))
         self._append = Appender(self._wires)
@@ -60,7 +83,7 @@ class CircuitBuilder:
             preparation = ()
         circuit = self._prepared.copy() if preparation is None else self.prepared(preparation)
         circuit.name = self._program.names[index]
-        return self._append(circuit, self._program.verifiers[index])
+        return self._append(circuit, self._program.verifying_side(index))
 
     def build(self, index: int, preparation: Ops | None = None) -> QuantumCircuit:
         """Circuit `index` in full."""

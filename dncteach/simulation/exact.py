@@ -46,7 +46,7 @@ def true_fidelity(plan: Plan, backend: Backend = None) -> float:
 def _score_table(terms: tuple[Term, ...], width: int) -> np.ndarray:
     """The score of every outcome of `width` bits."""
     outcomes, scores = np.arange(1 << width), np.zeros(1 << width)
-    for weight, parity, zeros in terms:
+    for weight, parity, zeros, ones in terms:
         sign = (-1.0) ** np.bitwise_count(outcomes & parity)
-        scores += weight * sign * (outcomes & zeros == 0)
+        scores += weight * sign * (outcomes & (zeros | ones) == ones)
     return scores
