@@ -9,14 +9,15 @@ import importlib
 import importlib.util
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
 
 from dncteach.errors import InputError
+from dncteach.teaching.coming_back import ADVICE
 from dncteach.teaching.style import COLORS
-from dncteach.teaching.text import escape
+from dncteach.teaching.text import notice
 
 _HEADINGS = {
     "correct": ("✓ Correct.", "green"),
@@ -44,19 +45,27 @@ class Verdict:
 
     status: Literal["correct", "wrong", "error", "untouched"]
     reason: str
+    exercise: str = ""
 
     def __repr__(self) -> str:
         return f"{_HEADINGS[self.status][0]} {self.reason}".strip()
 
     def _repr_html_(self) -> str:
         heading, color = _HEADINGS[self.status]
-        style = f"border-left:4px solid {COLORS[color]};padding:0.4em 0.8em;white-space:pre-wrap"
-        return f'<div style="{style}"><b>{heading}</b> {escape(self.reason)}</div>'
+        return notice(heading, self.reason, COLORS[color])
+
+    def _repr_mimebundle_(self, **_options: object) -> tuple[dict[str, str], dict[str, Any]]:
+        """The metadata is saved with the output, so that progress can be read from a notebook."""
+        record = {"exercise": self.exercise, "status": self.status}
+        return {"text/plain": repr(self)}, {"dncteach": record}
 
 
 def check(exercise: str, answer: Any) -> Verdict:
     """Judge `answer` to an exercise such as "04.2". No answer, however wrong, raises an error."""
-    judge = _find_check(exercise)
+    return replace(_verdict(_find_check(exercise), answer), exercise=str(exercise))
+
+
+def _verdict(judge: Callable[[Any], str | None], answer: Any) -> Verdict:
     if _is_blank(answer):
         return Verdict("untouched", "Replace each ... with your answer, and run the cell again.")
     # Qiskit's operators can be called too, but are meant as matrices.
@@ -174,7 +183,9 @@ def _guarded(function: Callable[..., object]) -> Callable[..., object]:
         try:
             result = function(*args, **kwargs)
         except Exception as error:
-            raise _Crashed(f"Your function raised {type(error).__name__}: {error}") from error
+            fault = f"Your function raised {type(error).__name__}: {error}"
+            advice = f"\n{ADVICE}" if isinstance(error, NameError) else ""
+            raise _Crashed(fault + advice) from error
         if _is_blank(result):
             raise _Untouched
         return result

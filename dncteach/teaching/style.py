@@ -25,7 +25,15 @@ COLORS = _PALETTE | {
     "paired": _PALETTE["blue"],
     "direct": _PALETTE["green"],
     "uncompute": _PALETTE["purple"],
+    "schmidt": _PALETTE["sky"],
     "exact": "#000000",
+    # The cut has hues of its own, so that no part is ever taken for a method.
+    "part_a": "#4B3A9E",
+    "part_a_fill": "#E2DDF5",
+    "part_b": "#77771A",
+    "part_b_fill": "#EEEFC8",
+    "crossing": "#B2182B",
+    "crossing_fill": "#F7CDD1",
 }
 
 _STYLE: dict[Any, Any] = {
@@ -85,12 +93,14 @@ def plot_estimates(
     xlim: tuple[float, float] | None = None,
     exact_label: str = "exact",
     title: str = "",
+    colors: Mapping[str, str] | None = None,
     ax: Axes | None = None,
 ) -> Figure | None:
     """Plot one row for each estimate, with its standard error, and `exact` as a dashed line.
 
     An estimate is an `Estimate`, a pair (value, standard error) or a bare value. A label that
-    starts with a method's name gets that method's colour. Returns the figure, unless `ax` is given.
+    starts with a method's name gets that method's colour, unless `colors` gives it another.
+    Returns the figure, unless `ax` is given.
     """
     figure = None
     if ax is None:
@@ -99,6 +109,7 @@ def plot_estimates(
     rows = [_value_and_error(estimate) for estimate in estimates.values()]
     for row, (label, (value, error)) in enumerate(zip(estimates, rows, strict=True)):
         color = COLORS.get(re.split(r"\W", str(label))[0].lower(), COLORS["grey"])
+        color = (colors or {}).get(label, color)
         ax.errorbar(value, row, xerr=error, fmt="o", color=color, capsize=3)
         ax.annotate(
             f"{value:.3f}" if error is None else f"{value:.3f} ± {error:.3f}",

@@ -16,6 +16,12 @@ def escape(text: object) -> str:
     return re.sub(r"[$\\]", r"<span>\g<0></span>", html.escape(str(text)))
 
 
+def notice(heading: str, text: str, color: str) -> str:
+    """Return HTML for a message with a coloured bar beside it."""
+    style = f"border-left:4px solid {color};padding:0.4em 0.8em;white-space:pre-wrap"
+    return f'<div style="{style}"><b>{escape(heading)}</b> {escape(text)}</div>'
+
+
 @dataclass(frozen=True, repr=False)
 class Table:
     """Rows of text, of which the first is the header."""

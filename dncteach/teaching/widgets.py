@@ -1,23 +1,20 @@
 """Controls above, a function's result below: the one kind of widget in the course."""
 
-import base64
-import io
 from collections.abc import Callable
 from typing import Any
 
 import ipywidgets
 import matplotlib.pyplot as plt
-from matplotlib.figure import Figure
-from PIL import Image
 
 from dncteach.errors import InputError
+from dncteach.teaching.pictures import to_html
+from dncteach.teaching.stills import PLACEHOLDER as PLACEHOLDER
+from dncteach.teaching.stills import LiveBox
 from dncteach.teaching.style import COLORS
 from dncteach.teaching.text import escape
 
-PLACEHOLDER = "[Interactive widget: run this notebook in JupyterLab to use it.]"
 
-
-class Explorer(ipywidgets.VBox):
+class Explorer(LiveBox):
     """The widget that `explore` returns. Its CSS classes are the browser test's handles."""
 
     def __init__(
@@ -39,15 +36,23 @@ class Explorer(ipywidgets.VBox):
         for control in controls.values():
             control.observe(self._mark_stale if button else self._refresh, "value")
 
-    def __repr__(self) -> str:
-        return PLACEHOLDER
+    def still(self) -> str:
+        """The settings in words, above their result."""
+        settings = [
+            f"{getattr(control, 'description', name)}: {_setting(control)}"
+            for name, control in self.controls.items()
+            if not isinstance(control, ipywidgets.FileUpload)
+        ]
+        return to_html(" · ".join(settings)) + self.result.value.replace(
+            "data-run", "data-still", 1
+        )
 
     def compute(self) -> str:
         """Call the function with the controls' values, and return its result as HTML."""
         open_before = set(plt.get_fignums())
         try:
             values = {name: control.value for name, control in self.controls.items()}
-            return _to_html(self.function(**values))
+            return to_html(self.function(**values))
         finally:
             for number in set(plt.get_fignums()) - open_before:
                 plt.close(number)
@@ -90,9 +95,11 @@ def explore(
     `function` returns a figure, text, anything with `_repr_html_`, or a tuple of those. It runs
     at every change or, if `button` gives a label, at every press. Unless `run_first` is false it
     also runs once now, and then an error is raised. Later errors are shown in the widget.
+    A control is any widget with a `value`, including an anywidget.
     """
     for name, control in controls.items():
-        if not isinstance(control, ipywidgets.ValueWidget):
+        has_value = isinstance(control, ipywidgets.DOMWidget) and control.has_trait("value")
+        if not has_value:
             raise InputError(
                 f"{name}={control!r} is not a control: give one such as ipywidgets.IntSlider()."
             )
@@ -105,9 +112,12 @@ def explore(
 
 def _lay_out(controls: dict[str, Any]) -> None:
     """Line the controls up, with room for the longest label."""
+    for control in controls.values():
+        control.add_class("dnc-control")
+    # An anywidget has no label, and lays itself out.
+    controls = {name: each for name, each in controls.items() if each.has_trait("style")}
     for name, control in controls.items():
         control.description = control.description or name.replace("_", " ")
-        control.add_class("dnc-control")
         if control.has_trait("continuous_update"):
             control.continuous_update = False
     # These three carry their label inside or after themselves.
@@ -131,23 +141,10 @@ def _lay_out(controls: dict[str, Any]) -> None:
             control.readout_format = f".{max(2, decimals)}f"
 
 
-def _to_html(result: object) -> str:
-    if result is None:
-        return ""
-    if isinstance(result, tuple):
-        return "".join(map(_to_html, result))
-    if isinstance(result, Figure):
-        png = io.BytesIO()
-        result.savefig(png, format="png", bbox_inches="tight")
-        # With its size given, the page does not jump while the picture is replaced.
-        width, height = Image.open(png).size
-        return (
-            f'<div><img alt="Figure for the settings above" width="{width}" height="{height}" '
-            f'src="data:image/png;base64,{base64.b64encode(png.getvalue()).decode()}"></div>'
-        )
-    if hasattr(result, "_repr_html_"):
-        return f'<div style="width:fit-content">{result._repr_html_()}</div>'
-    return f'<div style="white-space:pre-wrap;margin:0.4em 0">{escape(result)}</div>'
+def _setting(control: Any) -> str:
+    """What the control shows, which for a menu is the label and not the value."""
+    value = getattr(control, "label", None) or control.value
+    return f"{value:g}" if isinstance(value, float) else str(value)
 
 
 def _message(text: str, css_class: str) -> str:

@@ -4,7 +4,16 @@ import os
 
 import nbformat
 import pytest
-from browser import CHROMIUM_FLAGS, faults, find_chromium, jupyterlab, run_lesson
+from browser import (
+    CHROMIUM_FLAGS,
+    PANEL,
+    choose,
+    faults,
+    find_chromium,
+    jupyterlab,
+    open_lesson,
+    run_lesson,
+)
 from browser_widgets import work_widget
 from lessons import LESSONS, copy_course
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
@@ -42,6 +51,11 @@ def lab(course, tmp_path_factory):
             yield context
 
 
+def write(cells, path):
+    kernel = {"name": "python3", "display_name": "Python 3"}
+    nbformat.write(new_notebook(cells=cells, metadata={"kernelspec": kernel}), path)
+
+
 def use(lab, name, widgets):
     with run_lesson(lab, name) as page:
         found = faults(page)
@@ -68,10 +82,63 @@ def test_a_faulty_lesson_is_caught(lab, course):
         new_code_cell("explore(lambda n: 1 / (1 - n), n=w.IntSlider())"),
         new_code_cell("raise RuntimeError('broken cell')"),
     ]
-    kernel = {"name": "python3", "display_name": "Python 3"}
-    nbformat.write(new_notebook(cells=cells, metadata={"kernelspec": kernel}), course / "bad.ipynb")
+    write(cells, course / "bad.ipynb")
     found = use(lab, "bad.ipynb", widgets=3)
     expected = ["nosuch", "x^1^2", r"$\alpha", "no effect: idle", "ZeroDivisionError"]
     expected += ["broken cell", "only 2 of 3"]
     assert [text for text in expected if text not in "\n".join(found)] == []
     assert len(found) == len(expected), found
+
+
+CLICKABLE = """
+import anywidget, ipywidgets, traitlets
+from dncteach.teaching import describe, explore, plot_estimates
+
+class Switch(anywidget.AnyWidget):
+    value = traitlets.Bool(False).tag(sync=True)
+    _esm = '''export default { render({ model, el }) {
+        el.innerHTML = '<span role="checkbox">switch</span>';
+        el.onclick = () => { model.set("value", !model.get("value")); model.save_changes() };
+    } }'''
+
+def show(on, n):
+    return describe(plot_estimates({"sum": on + n}), f"A dot at {on + n}")
+
+bits = "0101"
+explore(show, on=Switch(), n=ipywidgets.IntSlider(3))
+"""
+
+
+def assert_only_the_still_is_seen(page):
+    page.locator('.dnc-still img[alt="A dot at 3"]').wait_for()
+    seen = page.locator(".jp-OutputArea").first.inner_text()
+    assert "Run All Cells" in seen
+    assert "Error displaying" not in seen
+    assert not page.locator(".dnc-control").first.is_visible()
+
+
+def test_a_reader_who_restarts_or_comes_back_is_told_what_to_do(lab, course):
+    exercise = 'from dncteach.teaching import check\n\ncheck("00.1", bits)'
+    write([new_code_cell(CLICKABLE), new_code_cell(exercise)], course / "back.ipynb")
+    with run_lesson(lab, "back.ipynb") as page:
+        page.locator("[role=checkbox]", has_text="switch").wait_for()
+        assert work_widget(page, page.locator(".dnc-explore")) == []
+        page.evaluate(f"() => {PANEL}.context.save()")
+        page.evaluate(f"() => {PANEL}.sessionContext.restartKernel()")
+        assert_only_the_still_is_seen(page)
+    (verdict,) = nbformat.read(course / "back.ipynb", 4).cells[1].outputs
+    assert verdict.metadata.dncteach == {"exercise": "00.1", "status": "correct"}
+
+    with open_lesson(lab, "back.ipynb") as page:
+        page.get_by_text("model not found").wait_for(state="attached")
+        assert_only_the_still_is_seen(page)
+        page.evaluate(f"() => {{ {PANEL}.content.activeCellIndex = 1 }}")
+        choose(page, "notebook:run-cell")
+        page.locator(".jp-OutputArea").get_by_text("Run All Above Selected Cell").wait_for()
+        choose(page, "notebook:run-all-above")
+        choose(page, "notebook:run-cell")
+        page.get_by_text("✓ Correct.").wait_for()
+        page.locator('.dnc-explore img[alt="A dot at 3"]').wait_for()
+        assert faults(page) == []
+        page.evaluate(f"() => {PANEL}.sessionContext.shutdown()")
+        assert_only_the_still_is_seen(page)

@@ -6,10 +6,14 @@ from urllib.parse import unquote
 
 import nbformat
 import pytest
-from lessons import LESSONS, exercises, read
+from lessons import LESSONS, cells, exercises, outputs, read
 from nbval_rules import is_progress_bar
 
+from dncteach.teaching import check
 from dncteach.teaching.widgets import PLACEHOLDER
+
+RELEASED_EXERCISES = [1, 5, 4, 5, 4, 4, 4, 4, 5, 4, 4, 5, 4]  # how many each lesson had, from 00 on
+RETIRED = {"05.2", "06.1", "08.2", "10.1", "10.3"}
 
 
 @pytest.fixture(params=LESSONS, ids=lambda path: path.stem)
@@ -22,16 +26,8 @@ def notebook(path):
     return read(path)
 
 
-def cells(notebook, kind):
-    return [cell for cell in notebook.cells if cell.cell_type == kind]
-
-
-def outputs(notebook):
-    return [output for cell in cells(notebook, "code") for output in cell.outputs]
-
-
 def test_the_course_is_complete():
-    assert [path.name[:2] for path in LESSONS] == [f"{number:02}" for number in range(13)]
+    assert [path.name[:2] for path in LESSONS] == [f"{number:02}" for number in range(16)]
 
 
 def test_is_saved_after_one_run_from_the_top(notebook):
@@ -62,16 +58,35 @@ def test_carries_no_widget_state_or_timings(notebook):
 def test_exercises_are_numbered_and_complete(path, notebook):
     found = exercises(notebook)
     lesson = path.name[:2]
-    assert [each.number for each in found] == [f"{lesson}.{n + 1}" for n in range(len(found))]
+    # Lesson 14 was the second half of lesson 11, whose exercises keep their numbers.
+    assert {each.number[:2] for each in found} <= ({"11", "14"} if lesson == "14" else {lesson})
     if lesson != "00":
-        assert len(found) >= 3
-        assert any(each.answer_cell for each in found), "no exercise has a check"
+        assert sum(not each.is_question for each in found) >= 3
     for each in found:
         assert each.solution, f"{each.number} has no solution"
+        assert each.is_written == bool(each.written_cell) != bool(each.answer_cell), (
+            f"{each.number} needs a check, or else (written) and a cell tagged written-answer"
+        )
         if each.answer_cell:
-            assert each.hint, f"{each.number} has no hint"
+            assert each.hint or each.is_question, f"{each.number} has no hint"
             assert each.solution_code, f"the solution of {each.number} has no code"
             assert each.wrong_answers, f"{each.number} has no wrong answer to test its check"
+            # This lets the cell work, or give advice, in a kernel that has run nothing else.
+            assert each.answer_cell.source.startswith("from dncteach.teaching import check\n")
+            verdict = each.answer_cell.outputs[-1].metadata.get("dncteach")
+            assert verdict == {"exercise": each.number, "status": "untouched"}
+
+
+def test_exercises_keep_their_numbers():
+    numbers = [each.number for path in LESSONS for each in exercises(read(path))]
+    assert len(numbers) == len(set(numbers))
+    released = {
+        f"{lesson:02}.{k + 1}"
+        for lesson, count in enumerate(RELEASED_EXERCISES)
+        for k in range(count)
+    }
+    assert released - set(numbers) == RETIRED
+    assert {check(number, ...).status for number in RETIRED} == {"untouched"}
 
 
 def test_relative_links_resolve(path, notebook):
@@ -89,6 +104,7 @@ def test_names_no_path_of_the_machine_that_ran_it(notebook):
         output.get("data", {}).pop("image/png", None)
     pattern = r"(?<![\w.])/(?:tmp|home|root|work|Users|usr|var|opt)/\S*|site-packages|C:\\\\"
     text = json.dumps(notebook).replace("\\n", " ")
+    text = re.sub(r"base64,[\w+/=]+", "", text)
     assert re.findall(pattern, text) == []
 
 

@@ -79,9 +79,14 @@ def _wait_for_port(server, home):
     raise RuntimeError(f"JupyterLab did not start: see {home / 'server.log'}")
 
 
+def choose(page, name):
+    """Choose a command of JupyterLab's, and wait until it is done."""
+    page.evaluate("async name => { await window.jupyterapp.commands.execute(name) }", name)
+
+
 @contextmanager
-def run_lesson(context, name):
-    """Open a notebook, choose Run All, open its fold-outs, and yield the page."""
+def open_lesson(context, name):
+    """Open a notebook in a new kernel, run nothing, and yield the page."""
     with context.new_page() as page:
         page.goto(f"/doc/tree/{name}?reset")
         page.wait_for_function(
@@ -89,16 +94,21 @@ def run_lesson(context, name):
         )
         try:
             page.evaluate("() => window.jupyterapp.shell.collapseLeft()")
-            execute = "command => window.jupyterapp.commands.execute(command)"
-            page.evaluate(execute, "notebook:clear-all-cell-outputs")
-            # The command's promise settles when the last cell has run, or one has failed.
-            page.evaluate(execute, "notebook:run-all-cells")
-            page.get_by_text("Loading widget...").first.wait_for(state="hidden")
-            page.evaluate("() => document.querySelectorAll('details').forEach(d => d.open = true)")
-            _wait_for_formulas(page)
             yield page
         finally:
             page.evaluate(f"() => {PANEL}.sessionContext.shutdown()")
+
+
+@contextmanager
+def run_lesson(context, name):
+    """Open a notebook, choose Run All, open its fold-outs, and yield the page."""
+    with open_lesson(context, name) as page:
+        choose(page, "notebook:clear-all-cell-outputs")
+        choose(page, "notebook:run-all-cells")  # done when the last cell has run, or one fails
+        page.wait_for_function("() => !document.body.textContent.includes('Loading widget...')")
+        page.evaluate("() => document.querySelectorAll('details').forEach(d => d.open = true)")
+        _wait_for_formulas(page)
+        yield page
 
 
 def _wait_for_formulas(page):
@@ -119,6 +129,9 @@ _FAULTS = r"""() => {
   report('widget failed', '.dnc-failure, .jupyter-widgets-error-widget');
   report('widget failed', '.jp-OutputArea-output', undefined,
     node => /^Error displaying widget/.test(node.textContent));
+  report('no alt text', '.jp-OutputArea img', node => node.closest('.jp-Cell').textContent,
+    node => !node.alt || node.alt == 'Figure for the settings above');
+  report('still beside a live widget', '.dnc-still', undefined, node => node.checkVisibility());
   report('clipped label', '.dnc-explore .widget-label, .dnc-explore button', undefined,
     node => node.scrollWidth > node.clientWidth + 1);
   // MathJax reports bad syntax as an error, but only paints an unknown command red.

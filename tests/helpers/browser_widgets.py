@@ -60,6 +60,8 @@ def _moves(page, control):
         yield lambda: _upload(page, control), None
     elif _is(control, ".widget-toggle-button"):
         yield control.click, control.click
+    elif toggles := control.locator("[role=checkbox]").all():  # an anywidget's clickable parts
+        yield from ((toggle.click, toggle.click) for toggle in toggles)
     elif (box := control.locator("input[type=checkbox]")).count():
         yield box.click, box.click
     elif control.locator(".noUi-handle").count():

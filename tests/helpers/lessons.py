@@ -1,8 +1,10 @@
 """Finding the lessons and their exercises, for the tests that apply to all of them.
 
-An exercise is a Markdown cell headed "### Exercise 04.2", then perhaps a code cell that ends in
-`check("04.2", ...)`, then a Markdown cell with the fold-outs "Hint" and "Solution". The code
-cell's metadata lists plausible wrong answers, as code, under dncteach.wrong.
+An exercise is a Markdown cell headed "### Exercise 04.2", then a code cell that ends in
+`check("04.2", ...)`, then the fold-outs "Hint" and "Solution", in a Markdown cell each. The code
+cell's metadata lists plausible wrong answers, as code, under dncteach.wrong. A short question
+starts "**Question 04.7.**" and needs no hint. A written exercise has "(written)" at the end of its
+heading, and in place of the code a Markdown cell tagged "written-answer".
 """
 
 import ast
@@ -21,6 +23,9 @@ LESSONS = sorted(NOTEBOOKS.glob("[0-9][0-9]_*.ipynb"))
 @dataclass
 class Exercise:
     number: str
+    is_question: bool = False
+    is_written: bool = False
+    written_cell: nbformat.NotebookNode | None = None
     answer_cell: nbformat.NotebookNode | None = None
     hint: str = ""
     solution: str = ""
@@ -57,6 +62,18 @@ def read(path):
     return nbformat.read(path, as_version=4)
 
 
+def cells(notebook, kind):
+    return [cell for cell in notebook.cells if cell.cell_type == kind]
+
+
+def outputs(notebook):
+    return [output for cell in cells(notebook, "code") for output in cell.outputs]
+
+
+def is_collapsed(cell):
+    return cell.metadata.get("jupyter", {}).get("source_hidden", False)
+
+
 def copy_course(destination):
     """Copy the lessons, so that running one leaves nothing behind in the originals."""
     return Path(shutil.copytree(NOTEBOOKS, Path(destination) / "notebooks"))
@@ -70,8 +87,11 @@ def exercises(notebook):
                 assert found and found[-1].number == call[1], f"check {call[1]} has no heading"
                 found[-1].answer_cell = cell
             continue
-        if heading := re.match(r"#+ Exercise (\d\d\.\d+)", cell.source):
-            found.append(Exercise(heading[1]))
+        if heading := re.match(r"(#+ Exercise|\*\*Question) (\d\d\.\d+)(.*)", cell.source):
+            is_question, is_written = "Question" in heading[1], heading[3].endswith("(written)")
+            found.append(Exercise(heading[2], is_question, is_written))
+        if "written-answer" in cell.metadata.get("tags", []):
+            found[-1].written_cell = cell
         pattern = r"<summary>(Hint|Solution)</summary>(.*?)</details>"
         for name, text in re.findall(pattern, cell.source, re.S):
             if found and not getattr(found[-1], name.lower()):

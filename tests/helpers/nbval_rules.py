@@ -1,7 +1,7 @@
-"""A pytest plugin that keeps three things out of nbval's strict comparison, and nothing else.
+"""A pytest plugin that keeps a few things out of nbval's strict comparison, and nothing else.
 
 They are: what a lesson shows through `sampled`; progress bars, which appear only when a run
-happens to be slow; and the size in pixels that stands for a figure as text.
+happens to be slow; and pictures, which include a widget's still and what `reveal` folds away.
 """
 
 import re
@@ -11,8 +11,9 @@ from nbformat.v4 import new_output
 WIDGET = "application/vnd.jupyter.widget-view+json"
 
 
-def is_sampled(output):
-    return output.get("metadata", {}).get("dncteach", {}).get("sampled", False)
+def mark(output, name):
+    """Return what the course has noted under `name` in an output's metadata, or None."""
+    return output.get("metadata", {}).get("dncteach", {}).get(name)
 
 
 def is_progress_bar(output):
@@ -23,11 +24,13 @@ def is_progress_bar(output):
 def comparable(outputs):
     kept = []
     for output in outputs:
-        if is_sampled(output):
+        if mark(output, "sampled"):
             kept.append(new_output("display_data", {"text/plain": "a sampled result"}))
         elif "image/png" in output.get("data", {}):
             kept.append(new_output("display_data", {"text/plain": "a figure"}))
-        elif not is_progress_bar(output):
+        elif mark(output, "folded"):
+            kept.append(new_output("display_data", {"text/plain": output["data"]["text/plain"]}))
+        elif not is_progress_bar(output) and not mark(output, "still"):
             kept.append(output)
     return kept
 

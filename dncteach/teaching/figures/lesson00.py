@@ -1,4 +1,4 @@
-"""Pictures for lesson 00: the whole method, two histograms, and estimates against a pass mark."""
+"""Pictures for lesson 00: two chips, the whole method, histograms, and verdicts."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -10,9 +10,35 @@ from matplotlib.figure import Figure
 from matplotlib.patches import FancyBboxPatch
 
 from dncteach.analysis.estimate import Estimate
+from dncteach.teaching.pictures import describe
 from dncteach.teaching.style import COLORS
 
 _INK = "#222222"
+# Each verdict has a shape and a word as well as a colour.
+_VERDICTS = {"PASS": ("green", "^"), "UNDECIDED": ("grey", "o"), "FAIL": ("red", "v")}
+
+
+def two_chips() -> Figure:
+    """Two chains of four qubits, of which one has a dead link in the middle."""
+    figure = Figure(figsize=(8, 1.9), layout="none")
+    ax = figure.add_axes((0, 0, 1, 1), xlim=(0, 80), ylim=(0, 19))
+    ax.set_axis_off()
+    for left, name in ((1, "healthy"), (43, "faulty")):
+        _box(ax, left, 1, 36, 14, "#F8F8F8", COLORS["grey"])
+        _write(ax, left + 18, 17, f"a {name} chip", size=12, weight="bold")
+        xs, dead = left + 4.5 + 9 * np.arange(4), name == "faulty"
+        ax.plot(xs[1:3], [9, 9], ":" if dead else "-", color=COLORS["crossing"], linewidth=3)
+        _write(ax, left + 18, 4, "dead link" if dead else "working link", color=COLORS["crossing"])
+        for pair, part in ((xs[:2], "part_a"), (xs[2:], "part_b")):
+            look = {"mfc": COLORS[f"{part}_fill"], "mec": COLORS[part], "mew": 1.5, "ms": 27}
+            ax.plot(pair, [9, 9], "o-", color=COLORS["grey"], linewidth=3, **look)
+        for qubit, x in enumerate(xs):
+            _write(ax, x, 8.9, str(qubit), size=12)
+    return describe(
+        figure,
+        "Two chips, each a chain of qubits 0 to 3. On the healthy chip all three links work. "
+        "On the faulty chip the middle link, between qubits 1 and 2, is dead.",
+    )
 
 
 def overview() -> Figure:
@@ -26,13 +52,13 @@ def overview() -> Figure:
 
     _box(ax, 2, -13, 21, 26, "#F3F3F3", COLORS["grey"])
     _write(ax, 12.5, 16.2, "a noisy chip aims for |ψ⟩\nand makes a copy of ρ")
-    ax.plot([8, 8], [-4, 4], color=COLORS["red"], linewidth=3.5)
-    _write(ax, 9.3, 0, "only D gates\njoin the parts", ha="left", color=COLORS["red"])
-    _half(ax, 1, "A", "m", "#CFE6F7", COLORS["blue"], "o")
-    _half(ax, -1, "B", "n − m", "#FBE3B0", COLORS["orange"], "s")
+    ax.plot([8, 8], [-4, 4], color=COLORS["crossing"], linewidth=3.5)
+    _write(ax, 9.3, 0, "only D gates\njoin the parts", ha="left", color=COLORS["crossing"])
+    _half(ax, 1, "A", "m", COLORS["part_a_fill"], COLORS["part_a"], "o")
+    _half(ax, -1, "B", "n − m", COLORS["part_b_fill"], COLORS["part_b"], "s")
     for ends in ((25, 37), (59, 68)):
-        ax.plot(ends, [0, 0], color=COLORS["red"], linestyle="--", linewidth=1.2)
-    _write(ax, 48, 0, "no gate crosses this line", color=COLORS["red"])
+        ax.plot(ends, [0, 0], color=COLORS["crossing"], linestyle="--", linewidth=1.2)
+    _write(ax, 48, 0, "no gate crosses this line", color=COLORS["crossing"])
 
     _box(ax, 73, -13, 21, 26, "#F3F3F3", COLORS["grey"])
     _write(ax, 83.5, 16.2, "an ordinary computer")
@@ -44,7 +70,12 @@ def overview() -> Figure:
     ax.plot([83.5, 83.5, 12.5], [-13, -19, -19], color=COLORS["grey"], linewidth=1.3)
     _arrow(ax, (12.5, -19.2), (12.5, -13), COLORS["grey"])
     _write(ax, 48, -21, "repeat with a fresh copy; the count of copies is set by D, not by n")
-    return figure
+    return describe(
+        figure,
+        "The method in three steps. A noisy chip prepares a state whose parts A and B are joined "
+        "by only D gates. Each part goes to its own verifier, with one ancilla, and no gate joins "
+        "the verifiers. A computer turns their bits into scores, whose mean is the fidelity.",
+    )
 
 
 def _half(ax: Axes, side: int, name: str, size: str, fill: str, edge: str, marker: str) -> None:
@@ -90,12 +121,47 @@ def plot_counts(histograms: Mapping[str, Mapping[str, int]], expected: float) ->
         heights = np.array([counts.get(outcome, 0) for outcome in outcomes])
         errors = np.sqrt(heights * (1 - heights / heights.sum()))
         left = places - 0.4 + index * width
-        ax.bar(left, heights, width, align="edge", yerr=errors, capsize=0, label=name)
+        shade = ("#555555", "#BBBBBB")[index % 2]
+        ax.bar(left, heights, width, align="edge", yerr=errors, capsize=0, color=shade, label=name)
     ax.axhline(expected, color=COLORS["exact"], linestyle="--", linewidth=1, label="target")
     ax.set_xticks(places, outcomes, rotation=45)
     ax.set(xlabel="measured bit string", ylabel="count (± 1 standard error)")
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=len(histograms) + 1)
-    return figure
+    every = [count for counts in histograms.values() for count in counts.values()]
+    return describe(
+        figure,
+        f"Counts of {len(outcomes)} bit strings for the {' and the '.join(histograms)}. All the "
+        f"bars lie between {min(every)} and {max(every)}, where the target gives {expected:g}.",
+    )
+
+
+def verdict(result: Estimate, pass_mark: float) -> str:
+    """Say whether the interval lies above the pass mark, below it or across it."""
+    low, high = result.interval
+    return "PASS" if low >= pass_mark else "FAIL" if high < pass_mark else "UNDECIDED"
+
+
+def plot_chips(
+    results: Mapping[str, Estimate], truths: Sequence[float], pass_mark: float
+) -> Figure:
+    """A bar for each chip's estimated fidelity, with its interval, verdict and true value."""
+    figure = Figure(figsize=(7.5, 1.2 + 0.75 * len(results)))
+    ax = figure.subplots()
+    findings = []
+    for row, ((name, result), truth) in enumerate(zip(results.items(), truths, strict=True)):
+        word = verdict(result, pass_mark)
+        color = COLORS[_VERDICTS[word][0]]
+        ax.barh(row, result.fidelity, 0.6, color=color, alpha=0.55)
+        ax.plot(result.interval, [row, row], "|-", color=_INK, ms=12, label="95 % interval")
+        ax.plot(truth, row, "D", color=COLORS["exact"], mfc="white", label="true fidelity")
+        ax.text(1.1, row, f"{result.fidelity:.2f}  {word}", va="center", size=15, color=color)
+        findings.append(f"{name} {result.fidelity:.2f}, {word}, where the truth is {truth:.2f}")
+    ax.axvline(pass_mark, color=COLORS["grey"], linestyle=":", label="pass mark", zorder=0)
+    ax.set_yticks(range(len(results)), list(results), size=12)
+    ax.set(xlim=(0, 1.07), ylim=(len(results) - 0.5, -0.5), xlabel="estimated fidelity")
+    handles, labels = ax.get_legend_handles_labels()
+    ax.legend(handles[-3:], labels[-3:], loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)
+    return describe(figure, f"Bars of estimated fidelity: {'; '.join(findings)}.")
 
 
 def plot_verdicts(
@@ -108,11 +174,22 @@ def plot_verdicts(
     ax.axhspan(pass_mark, 1.15, color=COLORS["green"], alpha=0.12, linewidth=0)
     ax.text(0.203, pass_mark + 0.015, f"good enough: F ≥ {pass_mark}", ha="right", va="bottom")
     ax.plot(grid, (1 - grid) ** num_qubits, "--", color=COLORS["exact"], lw=1, label="true F")
-    lows, highs = zip(*(result.interval for result in results), strict=True)
-    ax.vlines(noise, lows, highs, color=COLORS["paired"], linewidth=2, label="95 % interval")
-    values = [result.fidelity for result in results]
-    ax.plot(noise, values, "o", color=COLORS["paired"], label="estimate")
-    ax.set(xlabel="chance p of a phase flip on each qubit", ylabel="fidelity")
+    findings = []
+    words = [verdict(result, pass_mark) for result in results]
+    for word, (color, marker) in _VERDICTS.items():
+        chosen = [index for index, each in enumerate(words) if each == word]
+        places = [noise[index] for index in chosen]
+        for index in chosen:
+            ax.vlines(noise[index], *results[index].interval, color=COLORS[color], linewidth=2.5)
+        values = [results[index].fidelity for index in chosen]
+        ax.plot(places, values, marker, color=COLORS[color], markersize=8, label=word)
+        if chosen:
+            findings.append(f"{word} at p = {', '.join(f'{p:g}' for p in places)}")
+    ax.set(xlabel="chance p of a phase flip on each qubit", ylabel="fidelity (bars: 95 % interval)")
     ax.set(xlim=(-0.005, 0.205), ylim=(0, 1.15))
-    ax.legend(loc="lower left", ncols=3)
-    return figure
+    ax.legend(loc="lower left", ncols=4)
+    return describe(
+        figure,
+        "The true fidelity falls as the chance p of a flip grows. Against a pass mark of "
+        f"{pass_mark}, the estimates' intervals give {'; '.join(findings)}.",
+    )

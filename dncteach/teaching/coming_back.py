@@ -1,0 +1,28 @@
+"""Advice for a reader who reopens a saved lesson, and runs an exercise in a kernel that is new."""
+
+from typing import Any
+
+from IPython import get_ipython
+from IPython.display import display
+
+from dncteach.teaching.style import COLORS
+from dncteach.teaching.text import notice
+
+ADVICE = (
+    "If a cell above defines that name, it has not run since the kernel started, even if it shows "
+    "a saved result. Choose Run → Run All Above Selected Cell, and then run this cell again. "
+    "Otherwise check the spelling, and put quotes round a letter or a word."
+)
+
+
+def advise_on_missing_names() -> None:
+    """From now on, follow a NameError in an exercise's cell with what to do about it."""
+    if shell := get_ipython():
+        shell.events.register("post_run_cell", _advise)
+
+
+def _advise(result: Any) -> None:
+    error = getattr(result, "error_in_exec", None)
+    if isinstance(error, NameError) and "\ncheck(" in result.info.raw_cell:
+        shown = notice("Python does not know a name here.", ADVICE, COLORS["red"])
+        display({"text/html": shown, "text/plain": ADVICE}, raw=True)
