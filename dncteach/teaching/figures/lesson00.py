@@ -20,7 +20,8 @@ _VERDICTS = {"PASS": ("green", "^"), "UNDECIDED": ("grey", "o"), "FAIL": ("red",
 
 def two_chips() -> Figure:
     """Two chains of four qubits, of which one has a dead link in the middle."""
-    figure = Figure(figsize=(8, 1.9), layout="none")
+    figure = Figure(figsize=(8, 1.9))
+    figure.set_layout_engine("none")
     ax = figure.add_axes((0, 0, 1, 1), xlim=(0, 80), ylim=(0, 19))
     ax.set_axis_off()
     for left, name in ((1, "healthy"), (43, "faulty")):
@@ -30,8 +31,8 @@ def two_chips() -> Figure:
         ax.plot(xs[1:3], [9, 9], ":" if dead else "-", color=COLORS["crossing"], linewidth=3)
         _write(ax, left + 18, 4, "dead link" if dead else "working link", color=COLORS["crossing"])
         for pair, part in ((xs[:2], "part_a"), (xs[2:], "part_b")):
-            look = {"mfc": COLORS[f"{part}_fill"], "mec": COLORS[part], "mew": 1.5, "ms": 27}
-            ax.plot(pair, [9, 9], "o-", color=COLORS["grey"], linewidth=3, **look)
+            ax.plot(pair, [9, 9], color=COLORS["grey"], linewidth=3)
+            ax.plot(pair, [9, 9], "o", mfc=COLORS[f"{part}_fill"], mec=COLORS[part], mew=1.5, ms=27)
         for qubit, x in enumerate(xs):
             _write(ax, x, 8.9, str(qubit), size=12)
     return describe(
