@@ -7,21 +7,16 @@ from typing import Any
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import CircuitInstruction, Operation
-from qiskit.circuit.library import PauliEvolutionGate, PermutationGate, StatePreparation
-from qiskit.exceptions import QiskitError
+from qiskit.circuit.library import PauliEvolutionGate, StatePreparation
 from qiskit.quantum_info import DensityMatrix, SparsePauliOp
-from qiskit.synthesis import synth_permutation_basic
-from qiskit.transpiler.passes import HighLevelSynthesis
 
-from dncteach.circuits.ops import NOISE, STANDARD, Op, Ops, gate
+from dncteach.circuits.expansion import MAX_GATES, MAX_QUBITS, steps_of, unbound, written_out
+from dncteach.circuits.ops import NOISE, Op, Ops, gate
 from dncteach.errors import InputError
-
-MAX_QUBITS = 5_000
-MAX_GATES = 1_000_000
 
 _NOT_UNITARY = {
     "measure": "a mid-circuit measurement",
-    "reset": "a reset (initialize holds one; prepare_state does not)",
+    "reset": "a reset (or an initialize) after a gate",
     **dict.fromkeys(NOISE, "a noise instruction"),
 }
 # An unread measurement acts on the state as complete dephasing.
@@ -29,20 +24,19 @@ _DEPHASING = ((0.5, ()), (0.5, (gate("z", 0),)))
 
 
 def target_ops(target: QuantumCircuit) -> Ops:
-    """The gates of U, without barriers, delays or final measurements."""
-    ops = tuple(op for op in _checked(target, "target") if op.name not in ("barrier", "delay"))
-    if target.num_qubits < 2:
-        raise InputError(
-            f"The target has {target.num_qubits} qubit(s), and a cut needs at least 2. "
-            "Add an idle qubit if you must."
-        )
-    for op in ops:
+    """The gates of U, without barriers, delays, final measurements or resets of fresh qubits."""
+    ops, used = [], set[int]()
+    for op in _checked(target, "target"):
+        if op.name in ("barrier", "delay") or (op.name == "reset" and op.qubits[0] not in used):
+            continue
         if op.name in _NOT_UNITARY:
             raise InputError(
                 f"The target is not unitary: it has {_NOT_UNITARY[op.name]} on qubit "
                 f"{op.qubits[0]}. Give the ideal gates as the target, and the rest as `prepare`."
             )
-    return ops
+        ops.append(op)
+        used.update(op.qubits)
+    return tuple(ops)
 
 
 def preparation_ops(prepare: QuantumCircuit) -> Ops:
@@ -62,8 +56,7 @@ def _checked(circuit: QuantumCircuit, role: str) -> Ops:
             f"The {role} has {circuit.num_qubits:,} qubits, past the limit of {MAX_QUBITS:,}. "
             "Remove idle qubits, or verify a smaller circuit."
         )
-    if circuit.parameters:
-        names = ", ".join(parameter.name for parameter in circuit.parameters[:5])
+    if names := ", ".join(unbound(circuit)[:5]):
         raise InputError(
             f"The {role} has unbound parameters ({names}). Bind them with assign_parameters."
         )
@@ -94,32 +87,26 @@ def flatten(
     circuit: QuantumCircuit, qubits: Sequence[int] | None = None, role: str = "circuit"
 ) -> Iterator[Op]:
     """Expand custom gates down to standard ones, on `qubits`. The global phase is dropped."""
-    number = dict(zip(circuit.qubits, qubits or range(circuit.num_qubits), strict=True))
-    for item in circuit.data:
-        if item.qubits:
-            yield from _flatten_item(item, tuple([number[q] for q in item.qubits]), role)
+    steps = steps_of(circuit, qubits or range(circuit.num_qubits))
+    for item, on in written_out(steps, _check_commuting if role == "target" else None):
+        if on:
+            yield from _as_ops(item, on, role)
 
 
-def _flatten_item(item: CircuitInstruction, on: tuple[int, ...], role: str) -> Iterable[Op]:
-    # By class, never by name: a user's own gate may be called "swap".
-    if item.is_standard_gate() and item.name in STANDARD:
+def _as_ops(item: CircuitInstruction, on: tuple[int, ...], role: str) -> Iterable[Op]:
+    if item.is_standard_gate():
         angles = tuple(map(float, item.params))
         if not all(map(math.isfinite, angles)):
             raise InputError(f"The {role} has {item.name}{angles}. Give it finite angles.")
         return [Op(item.name, on, angles)]
     if item.is_control_flow():
         raise InputError(
-            f"The {role} has control flow ({item.name}). Unroll loops, and replace a "
+            f"The {role} has control flow ({item.name}). Write the gates out, and replace a "
             "measurement with feedback by a controlled gate."
         )
     operation = item.operation
     if hasattr(operation, "_quantum_error"):
         return [noise_op(operation._quantum_error, on)]
-    if isinstance(operation, PauliEvolutionGate) and role == "target":
-        _check_commuting(operation)
-    definition = _definition(operation)
-    if definition is not None:
-        return flatten(definition, on, role)
     if item.name in ("measure", "reset"):
         return [Op(item.name, on)]
     if item.name == "barrier":
@@ -138,8 +125,10 @@ def _flatten_item(item: CircuitInstruction, on: tuple[int, ...], role: str) -> I
     )
 
 
-def _check_commuting(evolution: PauliEvolutionGate) -> None:
-    """Qiskit simulates this gate as exp(−iHt) but compiles it as a product formula."""
+def _check_commuting(evolution: Operation, depth: int) -> None:
+    """Qiskit simulates a PauliEvolutionGate as exp(−iHt) but compiles it as a product formula."""
+    if not isinstance(evolution, PauliEvolutionGate):
+        return
     operators = evolution.operator if isinstance(evolution.operator, list) else [evolution.operator]
     terms = SparsePauliOp.sum(
         [
@@ -153,20 +142,6 @@ def _check_commuting(evolution: PauliEvolutionGate) -> None:
             "states. Call .decompose() on the circuit for the product formula, or use a "
             "HamiltonianGate for the exact evolution."
         )
-
-
-def _definition(operation: Operation) -> QuantumCircuit | None:
-    if isinstance(operation, PermutationGate):
-        return synth_permutation_basic(operation.pattern)
-    if hasattr(operation, "definition"):
-        return operation.definition
-    holder = QuantumCircuit(operation.num_qubits)  # a Clifford or an annotated gate
-    holder.append(operation, holder.qubits)
-    try:
-        built = HighLevelSynthesis(qubits_initially_zero=False)(holder)
-    except QiskitError:
-        return None
-    return None if operation.name in built.count_ops() else built
 
 
 def noise_op(error: Any, qubits: tuple[int, ...]) -> Op:

@@ -1,18 +1,24 @@
-"""Putting a target and its preparation on the same qubits, when a transpiler has moved them."""
+"""Which qubit is which: putting a target and its preparation on the same qubits."""
 
+from collections.abc import Iterator
+from itertools import chain, count
 from typing import NamedTuple
 
 from qiskit import QuantumCircuit
 
+from dncteach.circuits.caveats import warn
 from dncteach.circuits.flatten import preparation_ops, target_ops
-from dncteach.circuits.ops import Op, Ops, relabel
+from dncteach.circuits.matching import Match, listed, match
+from dncteach.circuits.numbering import Side, read_side
+from dncteach.circuits.ops import Ops
 from dncteach.errors import InputError
 
 
 class Pair(NamedTuple):
-    """U and the preparation of ρ on qubits 0, 1, ..., and the user's own number for each.
+    """U and the preparation of ρ on qubits 0, 1, ..., and the target's own number for each.
 
-    If the preparation was written for a device, `placed` is the device qubit that each one ends on.
+    If the preparation was written for a device, `placed` is the device qubit that each one is, so
+    that `relabel(preparation, placed)` gives the user's gates back.
     """
 
     target: Ops
@@ -21,69 +27,71 @@ class Pair(NamedTuple):
     placed: tuple[int, ...] = ()
 
 
-class _Side(NamedTuple):
-    """One circuit. If it was transpiled, original qubit i ends on the qubit `outputs[i]`."""
-
-    ops: Ops
-    qubits: list[int]
-    outputs: list[int] | None
-
-    @classmethod
-    def of(cls, ops: Ops, circuit: QuantumCircuit) -> "_Side":
-        own = circuit.metadata.get("qubits")  # from load_circuit, as is "outputs"
-        if isinstance(own, list) and len(own) == circuit.num_qubits and circuit.layout is None:
-            return cls(ops, own, circuit.metadata.get("outputs"))
-        outputs = circuit.layout and circuit.layout.final_index_layout()
-        return cls(ops, list(range(circuit.num_qubits)), outputs)
-
-    @property
-    def used(self) -> set[int]:
-        gates = (op for op in self.ops if op.name not in ("barrier", "delay"))
-        return {self.qubits[q] for op in gates for q in op.qubits}
-
-    def on(self, qubits: list[int]) -> Ops:
-        """The ops with qubits[i] as qubit i. Barriers and delays on other qubits are dropped."""
-        if qubits == self.qubits:
-            return self.ops
-        place = {number: index for index, number in enumerate(qubits)}
-        new = {q: place[number] for q, number in enumerate(self.qubits) if number in place}
-        kept = (Op(name, tuple(filter(new.__contains__, on)), p) for name, on, p in self.ops)
-        return relabel((op for op in kept if op.qubits), new)
-
-
 def read_pair(target: QuantumCircuit, prepare: QuantumCircuit | None = None) -> Pair:
-    """Check and flatten both circuits.
-
-    A transpiled circuit stands for the circuit that it was made from, so its final permutation is
-    undone. If both circuits are laid out alike they keep the device's numbers, less idle qubits.
-    """
-    first = second = _Side.of(target_ops(target), target)
+    """Check and flatten both circuits, and match their qubits by the rules in matching.py."""
+    ops = target_ops(target)
+    first = second = read_side(target, ops)
     if prepare is not None:
-        second = _Side.of(preparation_ops(prepare), prepare)
-    # A plain circuit as wide as the device is written in the device's numbers.
-    on_device = first.qubits == second.qubits and (
-        first.outputs == second.outputs
-        or (
-            None in (first.outputs, second.outputs)
-            and len(first.outputs or second.outputs or ()) < len(first.qubits)
-        )
-    )
-    if on_device:
-        qubits, outputs = first.qubits, first.outputs or second.outputs
-        if outputs and len(used := first.used | second.used | set(outputs)) > 1:
-            qubits = sorted(used)
-        return Pair(first.on(qubits), second.on(qubits), tuple(qubits))
-
-    ours, theirs = (side.outputs or side.qubits for side in (first, second))
-    if len(ours) != len(theirs):
+        second = read_side(prepare, preparation_ops(prepare))
+    matched = _with_the_rest(match(first, second), first, second)
+    ours, theirs = _filled(matched.ours, first), _filled(matched.theirs, second)
+    if len(ours) < 2:
         raise InputError(
-            f"The target has {len(ours)} qubits but the prepare circuit has {len(theirs)}. "
-            "Give both the same width."
+            f"The target has {len(ours)} qubit(s), and a cut needs at least 2. "
+            "Add an idle qubit if you must."
         )
-    for role, side, qubits in (("target", first, ours), ("prepare circuit", second, theirs)):
-        if spare := side.used - set(qubits):
-            raise InputError(
-                f"The transpiled {role} is routed through the spare qubit {min(spare)}, and the "
-                "other circuit is laid out differently. Give it untranspiled: a run places it."
+    fits = second.own.kind == "physical" or max(theirs) < second.own.width
+    placed = theirs if second.on_device and fits else ()
+    return Pair(first.on(ours), second.on(theirs), ours, placed)
+
+
+def _with_the_rest(matched: Match, target: Side, prepare: Side) -> Match:
+    """Add the qubits that are used but not matched, such as those that routing passes through.
+
+    Routing leaves a spare qubit in |0⟩, so its partner is an idle qubit or another spare one.
+    """
+    ours, theirs = (
+        sorted(side.used - {*known}) for side, known in zip((target, prepare), matched, strict=True)
+    )
+    idle = sorted(target.meant - {*matched.ours, *ours})
+    if (ours or idle) and theirs and not target.source:
+        if len(ours + idle) > 1 or len(theirs) > 1:
+            warn(
+                "The measurements leave some qubits open, so the target's "
+                f"{listed(ours + idle)} were taken to be the prepare circuit's {listed(theirs)}, "
+                "in that order. To settle it, measure every qubit before transpiling."
             )
-    return Pair(first.on(ours), second.on(theirs), tuple(ours))
+    elif theirs := sorted(_coupled(prepare, matched.theirs).intersection(theirs)):
+        warn(
+            f"The prepare circuit also passes through the spare qubit(s) {listed(theirs)}. They "
+            "are verified too, as qubits that must end in |0⟩, so an error on them lowers the "
+            "fidelity. To leave them out, give the circuit untranspiled."
+        )
+    # A cut needs two qubits, even if only one is measured.
+    extra = max(len(ours), len(theirs), min(len(idle), 2 - len(matched.ours)))
+    return Match(
+        [*matched.ours, *(ours + idle + [None] * extra)[:extra]],
+        [*matched.theirs, *(theirs + [None] * extra)[:extra]],
+    )
+
+
+def _coupled(side: Side, qubits: list[int | None]) -> set[int]:
+    """The qubits that can affect `qubits`. Tracing out any other changes nothing."""
+    reached = {qubit for qubit in qubits if qubit is not None}
+    if side.used <= reached:
+        return reached
+    links = {op.qubits for op in side.gates if len(op.qubits) > 1}
+    while touching := {link for link in links if reached.intersection(link)}:
+        reached.update(*touching)
+        links -= touching
+    return reached
+
+
+def _filled(qubits: list[int | None], side: Side) -> tuple[int, ...]:
+    """`qubits` with each None replaced by a number that the circuit leaves idle."""
+    taken = side.used | {qubit for qubit in qubits if qubit is not None}
+    start = min(taken, default=0)
+    # The device's own qubits first, and near ones before far ones.
+    order = chain(range(start, side.own.width), range(start)[::-1], count(side.own.width))
+    free: Iterator[int] = (number for number in order if number not in taken)
+    return tuple(next(free) if qubit is None else qubit for qubit in qubits)

@@ -9,6 +9,7 @@ from qiskit_aer import AerSimulator, StatevectorSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error
 
 import dncteach as dnc
+from dncteach.circuits.caveats import InputWarning
 from dncteach.circuits.files import align
 from dncteach.devices.backends import resolve_backend
 
@@ -43,8 +44,8 @@ def test_a_circuit_laid_out_on_a_device_keeps_only_its_own_qubits():
     assert dnc.exact_value(here, prepare) == pytest.approx(overlap(plain, rho))
     assert dnc.exact_value(here, there) == pytest.approx(1)
     assert dnc.exact_value(here, dnc.with_noise(here, XGate(), 6, before=True)) == pytest.approx(0)
-    with pytest.raises(dnc.InputError, match="spare qubit"):
-        dnc.verify(plain, on_torino(plain, [0, 5, 10]))
+    with pytest.warns(InputWarning, match="spare qubit"):
+        assert dnc.exact_value(plain, on_torino(plain, [0, 2, 4])) == pytest.approx(1)
 
 
 def test_gates_without_a_plain_name_or_definition():

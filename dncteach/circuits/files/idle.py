@@ -1,22 +1,16 @@
 """Drop the idle qubits of a circuit made for a device, and keep two such circuits comparable."""
 
 from collections.abc import Collection, Sequence
-from typing import Literal
 
 from qiskit import QuantumCircuit
 from qiskit.circuit import Barrier
 
 from dncteach.circuits.files.limits import MAX_USED_QUBITS, check_limit
-
-# A circuit with more idle qubits than this is taken to be laid out on a device.
-MAX_IDLE = 10
-
-# An ordinary circuit, one on a device of the declared width, or one on $n qubits of any device.
-Numbering = Literal["plain", "device", "physical"]
+from dncteach.circuits.numbering import MAX_IDLE, Kind, Numbering
 
 
 def without_idle(
-    circuit: QuantumCircuit, acted_on: set[int], measured: set[int], numbering: Numbering
+    circuit: QuantumCircuit, acted_on: set[int], measured: set[int], numbering: Kind
 ) -> QuantumCircuit:
     """Return `circuit` on the qubits that count, with their own numbers in the metadata."""
     width = circuit.num_qubits
@@ -39,17 +33,15 @@ def check_used(qubits: Collection[int]) -> None:
 def align(target: QuantumCircuit, prepare: QuantumCircuit) -> tuple[QuantumCircuit, QuantumCircuit]:
     """Put two loaded circuits on the union of their qubits, if they number them alike.
 
-    They do if both declare the same width, or if both are on a device and the narrower has `$n`
-    qubits, which do not say how wide the device is. Any other pair comes back as it is.
+    Any other pair comes back as it is. Verifying needs no such call: `read_pair` matches qubits.
     """
-    first, second = target.metadata, prepare.metadata
-    if not all({"qubits", "declared_qubits", "numbering"} <= set(m) for m in (first, second)):
+    first, second = (
+        Numbering.loaded(c.metadata, c.num_qubits) if c.layout is None else None
+        for c in (target, prepare)
+    )
+    if not (first and second and first.is_like(second)):
         return target, prepare
-    narrower, wider = sorted((first, second), key=lambda m: m["declared_qubits"])
-    same_width = narrower["declared_qubits"] == wider["declared_qubits"]
-    if not (same_width or (narrower["numbering"] == "physical" and wider["numbering"] != "plain")):
-        return target, prepare
-    union = sorted({*first["qubits"], *second["qubits"]})
+    union = sorted({*first.numbers, *second.numbers})
     return _moved(target, union), _moved(prepare, union)
 
 

@@ -1,16 +1,17 @@
 """How large a circuit file may be. The reference page on circuit files lists the same numbers."""
 
-from dncteach.circuits import flatten
+from dncteach.circuits import expansion
 from dncteach.errors import InputError
 
 MAX_BYTES = 50_000_000
-MAX_USED_QUBITS = flatten.MAX_QUBITS
+MAX_USED_QUBITS = expansion.MAX_QUBITS
 MAX_DECLARED_BITS = 100_000  # qubits and classical bits, each
-MAX_GATES = flatten.MAX_GATES
+MAX_GATES = expansion.MAX_GATES
 MAX_NESTING = 100
 MAX_CONTROLS = 32
 MAX_STATEMENT_LENGTH = 200_000  # a barrier that lists 10,000 qubits fits
 MAX_ROOT_QUBITS = 3  # a fractional power needs the gate's matrix
+MAX_MATRIX_QUBITS = 5
 
 # Decoding QPY gets a fixed allowance and more for each MB of the file.
 QPY_SECONDS, QPY_SECONDS_PER_MB = 20, 2

@@ -15,6 +15,7 @@ from dncteach.circuits.files.registers import (
     Operand,
     Registers,
     broadcast,
+    each,
     length,
     repeats,
     syntax_error,
@@ -49,6 +50,7 @@ class Parser:
 
     def __init__(self, statements: Statements) -> None:
         self.steps: list[tuple[int, recipes.Recipe, tuple[float, ...], tuple[Operand, ...]]] = []
+        self.reads: dict[int, int] = {}  # the qubit that each bit is read from
         self._statements = statements
         self._arithmetic = Arithmetic(statements.version)
         self.qubits = Registers("qubits", self._arithmetic)
@@ -134,8 +136,11 @@ class Parser:
     def _measure(self, text: str) -> None:
         before, measured, after = _parts(_MEASURE, text).groups()
         qubits = self.qubits.operand(measured)
-        if (bits := before or after) and length(self._clbits.operand(bits)) != length(qubits):
-            raise InputError(f"the sizes in {quoted(text)} differ: give one bit for each qubit.")
+        if before or after:
+            bits = self._clbits.operand(before or after)
+            if length(bits) != length(qubits):
+                raise InputError(f"the sizes in {quoted(text)} differ: give a bit for each qubit.")
+            self.reads.update(zip(each(bits), each(qubits), strict=True))
         self._add(recipes.BUILT_IN["measure"], (), [qubits])
 
     def _define(self, text: str, has_body: bool) -> None:

@@ -6,6 +6,7 @@ order, which silently gives another unitary for `gate g(theta, phi)`.
 """
 
 from qiskit import QuantumCircuit
+from qiskit.circuit import CircuitInstruction
 from qiskit.exceptions import QiskitError
 
 from dncteach.circuits.files.builder import Builder
@@ -13,6 +14,7 @@ from dncteach.circuits.files.limits import quoted
 from dncteach.circuits.files.parser import Parser
 from dncteach.circuits.files.registers import broadcast
 from dncteach.circuits.files.statements import Statements
+from dncteach.circuits.numbering import in_bit_order
 from dncteach.errors import InputError
 
 
@@ -26,11 +28,13 @@ def read_qasm(text: str, unitary: bool) -> QuantumCircuit:
         builder = Builder(parser.qubits.count, unitary)
         for statements.line, recipe, angles, operands in parser.steps:
             for qubits in broadcast(operands):
-                for operation, targets in recipe.expand(angles, qubits):
-                    builder.add(operation, targets)
+                steps = recipe.expand(angles, qubits)
+                builder.extend((CircuitInstruction(gate), tuple(on)) for gate, on in steps)
     except InputError as error:
         raise InputError(f"line {statements.line}: {error}") from None
     except (ArithmeticError, ValueError, QiskitError) as error:
         cause = f"a value cannot be computed ({quoted(str(error))})"
         raise InputError(f"line {statements.line}: {cause}: correct it.") from None
-    return builder.finish("physical" if parser.qubits.physical else "plain")
+    return builder.finish(
+        "physical" if parser.qubits.physical else "plain", in_bit_order(parser.reads)
+    )

@@ -17,8 +17,10 @@ import psutil
 from qiskit import QuantumCircuit, qpy
 from qiskit.circuit import ControlledGate, Gate, Instruction
 
+from dncteach.circuits.expansion import steps_of, unbound
 from dncteach.circuits.files import limits
-from dncteach.circuits.files.builder import Builder
+from dncteach.circuits.files.builder import Builder, unbound_error
+from dncteach.circuits.numbering import final_reads, layout_outputs
 from dncteach.errors import InputError
 
 _DAMAGED = "the QPY data is damaged or cut short: save the circuit again, or as OpenQASM."
@@ -115,11 +117,13 @@ def _child(unitary: bool) -> None:
         with open("input", "rb") as file:
             (circuit,) = qpy.load(file)
         _count_gates(circuit, {}, 0)
+        if names := unbound(circuit):
+            raise unbound_error(names[0])
         builder = Builder(circuit.num_qubits, unitary)
-        builder.extend(circuit, range(circuit.num_qubits))
-        result = builder.finish("plain" if circuit.layout is None else "device")
-        if circuit.layout is not None:
-            result.metadata["outputs"] = circuit.layout.final_index_layout()
+        builder.extend(steps_of(circuit, range(circuit.num_qubits)))
+        result = builder.finish("device" if circuit.layout else "plain", final_reads(circuit))
+        if circuit.layout:
+            result.metadata["outputs"] = list(layout_outputs(circuit))
     except InputError as error:
         result = error
     except Exception as error:

@@ -41,7 +41,7 @@ class Registers:
         bits: list[int] = []
         for part in text.split("++"):
             operand = self.operand(part)
-            more = [operand] if isinstance(operand, int) else operand
+            more = each(operand)
             self._aliased += len(more)
             check_limit(self._aliased, MAX_GATES, f"{self._kind} in aliases")
             bits += more
@@ -95,6 +95,11 @@ class Registers:
         if name in self.names:
             raise InputError(f"{quoted(name)} is declared twice: rename one of them.")
         self.names[name] = bits
+
+
+def each(operand: Operand) -> Sequence[int]:
+    """Return the bits that `operand` stands for."""
+    return [operand] if isinstance(operand, int) else operand
 
 
 def length(operand: Operand) -> int:

@@ -175,7 +175,7 @@ def test_openqasm_3(text, matrix):
         ("rx(1/2) q[0];", r"write 1\.0/2"),
         ("rx(2^2) q[0];", "syntax error"),
         ('include "other.inc";', "include of 'other.inc'"),
-        ("reset q[0];", "reset.*deleted"),
+        ("h q; reset q[0];", "reset of qubit 0 follows a gate"),
         ("measure q -> c; x q[1];", "qubit 1.*mid-circuit measurement"),
         ("if (c == 1) x q[0];", "'if' is control flow"),
         ("for int i in [0:1000000000] { x q[0]; }", "'for' is control flow"),

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from qiskit import QuantumCircuit, qpy
 from qiskit.circuit import Gate, Parameter
+from qiskit.circuit.classical import expr
 from qiskit.circuit.library import HGate, PermutationGate, QFTGate
 from qiskit.quantum_info import Kraus, Operator, random_clifford, random_unitary
 
@@ -45,9 +46,10 @@ def test_round_trip_with_own_gates_under_built_in_names(version):
     ("add", "cause"),
     [
         (lambda c: c.rx(Parameter("theta"), 0), "'theta' is unbound"),
-        (lambda c: c.initialize([0, 1], 0), "reset.*prepare_state"),
+        (lambda c: (c.h(0), c.initialize([0, 1], 0)), "reset.*prepare_state"),
         (lambda c: c.append(Gate("magic", 1, []), [0]), "'magic' is opaque"),
-        (lambda c: c.for_loop(range(10**9), None, c.copy(), [0], []), "control flow"),
+        (lambda c: c.for_loop(range(10**9), None, c.copy(), [0], []), "limit of 1,000,000"),
+        (lambda c: c.while_loop(expr.lift(True), c.copy(), [0], []), "control flow"),
     ],
 )
 def test_not_unitary(add, cause):
