@@ -1,157 +1,193 @@
-"""Choosing Aer's method from a rough model of the running time.
+"""Choosing how Aer would run a program, from a rough model of the running time.
 
 The model reads only the circuits, never a clock, so that a seed always gives the same result.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
-import numpy as np
-
-from dncteach.circuits.ops import NOISE, Op
+from dncteach.circuits.ops import NOISE, Op, Ops
 from dncteach.circuits.program import Program
-from dncteach.circuits.rewrite import CLIFFORD_GATES, NOT_GATES, as_clifford
 from dncteach.errors import InputError
+from dncteach.simulation import aer_speeds
+from dncteach.simulation.aer_speeds import DENSITY, MPS, STABILIZER, STATEVECTOR, Speed
 from dncteach.simulation.chain_order import chain_order
 from dncteach.simulation.noise import Noise
+from dncteach.simulation.resuming import ENTRIES_IN_A_CALL, with_longest_preparation
+from dncteach.simulation.stabilizer import as_stabilizer
+from dncteach.simulation.unravelling import can_unravel, expected_runs
 
+AUTOMATIC = "automatic"
 MAX_DENSITY_QUBITS = 12
 MAX_STATEVECTOR_QUBITS = 25
 MAX_BOND_EXPONENT = 12
-MPS = "matrix_product_state"
-_PAULI_NOISE = {"id", "x", "y", "z", "pauli", "reset"}
+QUICK_SECONDS = 1.0
+"""A plain run on Aer that takes less than this is not worth improving on."""
+
+_MIN_STABILIZER_QUBITS = 11  # on fewer, looking for a Clifford form costs more than it saves
+
+
+class BeyondAer(InputError):
+    """No method of Aer can run the program."""
 
 
 @dataclass(frozen=True)
 class Engine:
-    """How to simulate `program`, with the seconds that a circuit and a shot are expected to take.
+    """How Aer runs `program`, with the seconds that it all, a call, a circuit and a shot may take.
 
     With `unravel`, the preparation's noise is drawn beforehand, and shots that drew the same
-    errors share one noiseless run. With `shot_by_shot`, Aer evolves the state anew for each shot.
+    errors share one noiseless run. With `resume`, circuits start from the preparation's saved
+    state. With `shot_by_shot`, Aer evolves the state anew for each shot.
     """
 
     method: str
     program: Program
     order: tuple[int, ...]
-    unravel: bool
-    shot_by_shot: bool
+    seconds: float
+    call_seconds: float
     circuit_seconds: float
     shot_seconds: float
+    unravel: bool = False
+    resume: bool = False
+    shot_by_shot: bool = False
+    at_once: float = math.inf
 
 
 def choose_engine(
-    program: Program, shots: tuple[int, ...], noise: Noise, method: str = "automatic"
+    program: Program, shots: tuple[int, ...], noise: Noise, method: str = AUTOMATIC
 ) -> Engine:
     """The fastest way to run `program` that truncates nothing, within `method` if one is named."""
-    width, total = len(program.active), sum(shots)
-    longest = max(program.verifiers, key=len)
-    gates = len(program.preparation) + len(longest)
-    channels = [op for op in program.preparation if op.name in (*NOISE, "reset")]
-    order, bond = chain_order(program, longest)
-    chi = 2.0 ** min(bond, 60)
+    job = _Job(program, shots, noise)
+    engines = [
+        engine for name, form in job.methods(method).items() for engine in job.engines(name, form)
+    ]
+    if not engines:
+        raise job.refusal(method)
+    fastest = min(engines, key=lambda engine: engine.seconds)
+    if fastest.seconds < QUICK_SECONDS:
+        return fastest
+    return min([fastest, *job.resumed(engines)], key=lambda engine: engine.seconds)
 
-    # Seconds to apply all gates once, and to sample one shot from the final state.
-    speeds: dict[str, tuple[float, float]] = {}
-    if width <= MAX_DENSITY_QUBITS or method == "density_matrix":
-        speeds["density_matrix"] = gates * (1e-6 + 4.0 ** min(width, 60) * 2e-9), 1e-6
-    if width <= MAX_STATEVECTOR_QUBITS or method == "statevector":
-        speeds["statevector"] = gates * (5e-7 + 2.0 ** min(width, 60) * 1e-9), 1e-6
-    wide_kraus = _has_wide_kraus(channels, noise)
-    if (bond <= MAX_BOND_EXPONENT or method == MPS) and not wide_kraus:
-        speeds[MPS] = gates * (8e-6 + chi**3 * 2e-9), width * (1e-6 + chi**2 * 2e-9)
-    clifford = _as_stabilizer(program, noise) if width > 10 or method == "stabilizer" else None
-    if clifford is not None:
-        speeds["stabilizer"] = gates * (3e-7 + width * 3e-9), width**2 * 4e-8 + width**3 * 2e-10
-    if method != "automatic":
-        speeds = {method: speeds[method]} if method in speeds else {}
-    if not speeds:
-        raise _refusal(method, width, bond, wide_kraus)
 
-    options: list[tuple[float, Engine]] = []  # with the number of runs that each needs
-    for name, (evolve, sample) in speeds.items():
-        engine = Engine(
-            method=name,
-            program=clifford if name == "stabilizer" and clifford else program,
-            order=order if name == MPS else program.active,
-            unravel=False,
-            shot_by_shot=False,
-            circuit_seconds=3e-4 + (gates + width) * 1e-5 + evolve,
-            shot_seconds=sample,
+class _Job:
+    """What the choice needs to know of a program, its shots and its noise."""
+
+    def __init__(self, program: Program, shots: tuple[int, ...], noise: Noise) -> None:
+        self.program, self.noise, self.active = program, noise, program.active
+        self.width, self.circuits, self.shots = len(self.active), len(shots), sum(shots)
+        longest = max(program.verifiers, key=len)
+        self.gates = len(program.preparation) + len(longest)
+        self.chain, self.bond_exponent = chain_order(program, longest)
+        self.prepared_channels = channels([program.preparation])
+        self.verifying_channels = channels(program.verifiers)
+        # Aer's MPS method can crash the interpreter on Kraus operators of several qubits.
+        self.wide_kraus = _has_wide_kraus(self.prepared_channels + self.verifying_channels) or any(
+            item.name == "kraus" and len(item.qubits) > 1 for item in noise.steps
         )
-        if name == "density_matrix" or not (channels or noise.errors):
-            options.append((len(shots), engine))
-            continue
-        if not noise.errors and (patterns := _patterns(channels, len(shots), total)):
-            options.append((patterns, replace(engine, unravel=True)))
-        slowdown = 4 if noise.errors and name != "stabilizer" else 1  # Kraus operators
-        each = sample + slowdown * evolve
-        options.append((len(shots), replace(engine, shot_by_shot=True, shot_seconds=each)))
-    return min(options, key=lambda o: o[0] * o[1].circuit_seconds + total * o[1].shot_seconds)[1]
+
+    def methods(self, named: str) -> dict[str, Program]:
+        """The methods that can run it, each with the program in its gates."""
+        worth_trying = {
+            DENSITY: self.width <= MAX_DENSITY_QUBITS,
+            STATEVECTOR: self.width <= MAX_STATEVECTOR_QUBITS,
+            MPS: self.bond_exponent <= MAX_BOND_EXPONENT,
+            STABILIZER: self.width >= _MIN_STABILIZER_QUBITS,
+        }
+        forms = {
+            name: as_stabilizer(self.program, self.noise) if name == STABILIZER else self.program
+            for name, fits in worth_trying.items()
+            if (name == named or (named == AUTOMATIC and fits))
+            and not (name == MPS and self.wide_kraus)
+        }
+        return {name: form for name, form in forms.items() if form is not None}
+
+    def engines(self, method: str, form: Program) -> Iterator[Engine]:
+        """The ways in which `method` can deal with the noise."""
+        speed = self._speed(method)
+        each_circuit = aer_speeds.circuit_seconds(speed, self.gates, self.width)
+        once = Engine(
+            method=method,
+            program=form,
+            order=self.chain if method == MPS else self.active,
+            seconds=self.circuits * each_circuit + self.shots * speed.shot,
+            call_seconds=aer_speeds.call_seconds(len(self.noise.errors)),
+            circuit_seconds=each_circuit,
+            shot_seconds=speed.shot,
+        )
+        noisy_throughout = self.noise.errors or self.verifying_channels
+        if method == DENSITY or not (noisy_throughout or self.prepared_channels):
+            yield once
+            return
+        if not noisy_throughout and can_unravel(self.prepared_channels):
+            more_runs = self._unravelled_runs(self.circuits) - self.circuits
+            yield replace(once, unravel=True, seconds=once.seconds + more_runs * each_circuit)
+        slowdown = aer_speeds.KRAUS_SLOWDOWN if self.noise.errors and method != STABILIZER else 1
+        evolution = slowdown * (self.gates * speed.gate)
+        yield replace(
+            once,
+            shot_by_shot=True,
+            shot_seconds=speed.shot + evolution,
+            seconds=once.seconds + self.shots * evolution,
+        )
+
+    def resumed(self, engines: list[Engine]) -> Iterator[Engine]:
+        """Those engines that can evolve the shared start once, timed as if they did."""
+        program = with_longest_preparation(self.program)
+        tail = max(map(len, program.verifiers))
+        for engine in engines:
+            speed = self._speed(engine.method)
+            at_once = ENTRIES_IN_A_CALL // speed.entries
+            if engine.shot_by_shot or engine.method == STABILIZER or not at_once:
+                continue
+            starts = self._unravelled_runs(1) if engine.unravel else 1
+            runs = self._unravelled_runs(self.circuits) if engine.unravel else self.circuits
+            each_start = aer_speeds.circuit_seconds(speed, len(program.preparation), self.width)
+            each_run = aer_speeds.circuit_seconds(speed, tail, self.width, loads_state=True)
+            calls = 2 * starts + runs // at_once
+            evolving = calls * engine.call_seconds + starts * each_start + runs * each_run
+            yield replace(
+                engine,
+                program=program,
+                resume=True,
+                at_once=at_once,
+                circuit_seconds=each_run,
+                seconds=evolving + self.shots * speed.shot,
+            )
+
+    def refusal(self, method: str) -> InputError:
+        """Why there is no engine."""
+        if method != AUTOMATIC:
+            return InputError(
+                f"Aer's method {method!r} cannot simulate this. Leave it 'automatic'."
+            )
+        chain = (
+            "Kraus noise on several qubits at once, which Aer's matrix product states cannot take"
+            if self.wide_kraus
+            else f"a pure state's bond of up to 2^{self.bond_exponent} "
+            f"(the limit is 2^{MAX_BOND_EXPONENT})"
+        )
+        return BeyondAer(
+            f"They have {self.width} qubits (the limit for a statevector is "
+            f"{MAX_STATEVECTOR_QUBITS}), non-Clifford gates or noise, and {chain}."
+        )
+
+    def _speed(self, method: str) -> Speed:
+        return aer_speeds.speed(method, self.width, self.bond_exponent)
+
+    def _unravelled_runs(self, circuits: int) -> float:
+        return expected_runs(self.prepared_channels, circuits, self.shots)
 
 
-def _has_wide_kraus(channels: Iterable[Op], noise: Noise | None = None) -> bool:
-    """Aer's MPS method can crash the interpreter on Kraus operators of several qubits."""
+def channels(sides: Iterable[Ops]) -> list[Op]:
+    """The ops that can make a pure state mixed."""
+    names = {*NOISE, "reset"}
+    return [op for ops in sides for op in ops if op.name in names]
+
+
+def _has_wide_kraus(ops: Iterable[Op]) -> bool:
     return any(
         (op.name == "kraus" and len(op.qubits) > 1)
-        or (op.name == "mixture" and any(_has_wide_kraus(ops) for _, ops in op.params))
-        for op in channels
-    ) or any(
-        item.name == "kraus" and len(item.qubits) > 1 for item in (noise.steps if noise else ())
+        or (op.name == "mixture" and any(_has_wide_kraus(branch) for _, branch in op.params))
+        for op in ops
     )
-
-
-def _refusal(method: str, width: int, bond: int, wide_kraus: bool) -> InputError:
-    if method != "automatic":
-        return InputError(f"Aer's method {method!r} cannot simulate this. Leave it 'automatic'.")
-    if wide_kraus:
-        return InputError(
-            f"Kraus noise on several qubits at once is simulated up to {MAX_STATEVECTOR_QUBITS} "
-            f"qubits, and these circuits have {width}. Use one-qubit or Pauli channels."
-        )
-    return InputError(
-        f"These circuits are too entangled to simulate: they have {width} qubits (the limit for a "
-        f"statevector is {MAX_STATEVECTOR_QUBITS}), non-Clifford gates or noise, and an MPS bond "
-        f"of up to 2^{bond} (the limit is 2^{MAX_BOND_EXPONENT}). "
-        "Use a shallower circuit, or a real device."
-    )
-
-
-def _patterns(channels: list[Op], circuits: int, shots: int) -> float | None:
-    """About how many distinct runs unravelling needs, or None if the noise does not allow it."""
-    if any(
-        op.name != "mixture" or any(g.name in NOT_GATES for _, ops in op.params for g in ops)
-        for op in channels
-    ):
-        return None
-    likeliest = np.array([max(probability for probability, _ in op.params) for op in channels])
-    none = likeliest.prod()
-    one = none * (1 / likeliest - 1).sum()
-    single = min(shots * one, circuits * sum(len(op.params) - 1 for op in channels))
-    every = circuits * math.prod(len(op.params) for op in channels)
-    return min(every, circuits + single + shots * (1 - none - one))
-
-
-def _as_stabilizer(program: Program, noise: Noise) -> Program | None:
-    """The program in gates that the stabilizer method knows, if it has such a form."""
-    sides = (program.preparation, *program.verifiers)
-    if noise.errors:
-        # Rewriting a gate would change the noise that follows it.
-        pauli = all(item.name in _PAULI_NOISE for item in noise.steps)
-        known = {*CLIFFORD_GATES, *NOT_GATES, "rz", "ecr"}
-        distinct = {op for ops in sides for op in ops}
-        named = pauli and all(op.name in known for op in distinct)
-        if not named or as_clifford(distinct) is None:
-            return None
-        preparation = tuple(
-            new
-            for op in program.preparation
-            for new in (as_clifford([op]) or () if op.name == "mixture" else [op])
-        )
-        return replace(program, preparation=preparation)
-    converted = []
-    for ops in sides:
-        if (clifford := as_clifford(ops)) is None:
-            return None
-        converted.append(clifford)
-    return replace(program, preparation=converted[0], verifiers=tuple(converted[1:]))

@@ -3,7 +3,9 @@
 Aer has no public way to read a NoiseModel, so this is the one module that reads its fields.
 """
 
+import copy
 from collections.abc import Sequence
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -14,6 +16,7 @@ from qiskit_aer.noise import NoiseModel
 
 from dncteach.circuits.flatten import flatten, noise_op
 from dncteach.circuits.ops import STANDARD, Op, Ops, to_circuit
+from dncteach.circuits.program import Program
 from dncteach.devices.backends import is_aer
 
 
@@ -33,6 +36,7 @@ class Noise:
             for on, error in errors.items()
             if self._qubits.issuperset(on) and name in STANDARD
         }
+        self._perfect_measurements = False
         self.errors = [*self._model._default_quantum_errors.values(), *self._local.values()]
 
     @property
@@ -41,8 +45,16 @@ class Noise:
         branches = (branch for error in self.errors for branch in getattr(error, "circuits", ()))
         return [item for branch in branches for item in branch.data]
 
+    def with_perfect_measurements(self) -> "Noise":
+        """The same noise, but `after` and `readout` give a measurement none."""
+        other = copy.copy(self)
+        other._perfect_measurements = True
+        return other
+
     def after(self, op: Op) -> Op | None:
         """The error that follows `op`, or precedes it if it is a measurement."""
+        if op.name == "measure" and self._perfect_measurements:
+            return None
         default = self._model._default_quantum_errors.get(op.name)
         error = self._local.get((op.name, op.qubits), default)
         return None if error is None else noise_op(error, op.qubits[: error.num_qubits])
@@ -50,9 +62,19 @@ class Noise:
     def readout(self, qubit: int) -> np.ndarray:
         """The chance, at [true, read], of reading each value."""
         error = self._model._local_readout_errors.get((qubit,), self._model._default_readout_error)
-        return np.eye(2) if error is None else np.asarray(error.probabilities)
+        return (
+            np.eye(2)
+            if error is None or self._perfect_measurements
+            else np.asarray(error.probabilities)
+        )
 
-    def with_idling(self, ops: Ops) -> Ops:
+    def written_out(self, program: Program) -> Program:
+        """`program` as engines take it: with its relaxation in delays, and its variants, as ops."""
+        verifiers = tuple(map(program.verifying_side, range(len(program.verifiers))))
+        preparation = self._with_idling(program.preparation)
+        return replace(program, preparation=preparation, verifiers=verifiers, variants=())
+
+    def _with_idling(self, ops: Ops) -> Ops:
         """`ops` with the relaxation during each delay written out."""
         passes = self._model._pass_manager() if any(op.name == "delay" for op in ops) else None
         if passes is None:

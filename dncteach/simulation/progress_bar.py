@@ -1,18 +1,27 @@
 """The progress bar of a long run, in a terminal or a notebook."""
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
 from tqdm.auto import tqdm
 
 DELAY_SECONDS = 2.0
+_LAYOUT = "{l_bar}{bar}| {elapsed}<{remaining}"
 
 
-def progress_bar(shots: int, activity: str, show: bool = True) -> tqdm:
-    """A bar over `shots` that appears only once the run proves long, and leaves nothing behind."""
-    # disable=None keeps the bar out of pipes and log files.
-    return tqdm(
-        total=shots,
+@contextmanager
+def progress_bar(activity: str, show: bool = True) -> Iterator[Callable[[float], object]]:
+    """Gives a function to call with the share that is done.
+
+    The bar appears only once the run proves long, and leaves nothing behind.
+    """
+    with tqdm(
+        total=1.0,
         desc=activity,
-        unit=" shots",
+        bar_format=_LAYOUT,
         delay=DELAY_SECONDS,
+        miniters=0,
         leave=False,
-        disable=None if show else True,
-    )
+        disable=None if show else True,  # None keeps the bar out of pipes and log files
+    ) as bar:
+        yield lambda share: bar.update(share - bar.n)

@@ -9,7 +9,7 @@ from dncteach.devices.starting import start_record
 from dncteach.plan import Plan
 from dncteach.record import Record
 from dncteach.record_file import PathLike
-from dncteach.simulation.aer import simulate
+from dncteach.simulation.sampling import simulate
 
 
 def run_on_simulator(
@@ -25,8 +25,8 @@ def run_on_simulator(
     record = start_record(plan, backend, seed, layout)
     if save is not None:
         record.check_destination(save)
-    outcomes = simulate(record.program, plan.shots, backend, record.seed, progress)
-    record = replace(record, outcomes=outcomes)
+    outcomes, details = simulate(record.program, plan.shots, backend, record.seed, progress)
+    record = replace(record, outcomes=outcomes, details=record.details | details)
     if save is not None:
         record.save(save)
     return record

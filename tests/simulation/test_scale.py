@@ -66,7 +66,7 @@ def test_nothing_is_truncated_or_attempted_without_hope():
     with pytest.raises(dnc.InputError, match="truncate"):
         dnc.verify(CHAIN, backend=truncating)
     with pytest.raises(dnc.InputError, match="too entangled"):
-        dnc.verify(dnc.brickwork(60, 60), method="uncompute")
+        dnc.verify(dnc.brickwork(60, 60), dnc.brickwork(60, 60, seed=1), method="uncompute")
     with pytest.raises(dnc.InputError, match="'stabilizer' cannot"):
         dnc.verify(CHAIN, backend=AerSimulator(method="stabilizer"))
 
@@ -89,7 +89,12 @@ def test_progress_shows_and_an_interrupt_leaves_nothing_behind(monkeypatch, tmp_
     monkeypatch.setattr(progress_bar, "DELAY_SECONDS", 0)
     monkeypatch.setattr(aer, "run_aer", interrupted)
     with pytest.raises(KeyboardInterrupt):
-        dnc.verify(dnc.graph_state(2), copies=10**6, save=tmp_path / "run.dnc")
+        dnc.verify(
+            dnc.graph_state(2),
+            backend=AerSimulator(method="statevector"),
+            copies=10**6,
+            save=tmp_path / "run.dnc",
+        )
     assert "Simulating" in terminal.getvalue()
     assert terminal.getvalue().endswith("\r")
     assert not list(tmp_path.iterdir())

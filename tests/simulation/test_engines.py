@@ -1,0 +1,146 @@
+"""Every engine draws from the same distribution, and the choice among them is sound."""
+
+import math
+
+import numpy as np
+import pytest
+from noisy_programs import awkward_program, harsh_backend, layers, program_of
+from oracle import assert_near, flip
+from qiskit_aer import AerSimulator
+from qiskit_aer.noise import NoiseModel, amplitude_damping_error, depolarizing_error
+from scipy import stats
+
+import dncteach as dnc
+from dncteach.circuits.flatten import noise_op
+from dncteach.circuits.ops import Op, gate
+from dncteach.devices.backends import resolve_backend
+from dncteach.devices.starting import start_record
+from dncteach.simulation import dense, engine, sampling
+from dncteach.simulation.aer import sample_on_aer
+from dncteach.simulation.mpo import budget, evolution
+from dncteach.simulation.noise import Noise
+
+MPS = "matrix_product_state"
+RARE = 1e-4
+
+
+def assert_drawn_from(outcomes, program, backend):
+    """A χ² test of each circuit's shots, with the rare outcomes pooled."""
+    for rows, chances in zip(outcomes, dense.probabilities(program, backend), strict=True):
+        seen, expected = np.bincount(rows[:, 0], minlength=len(chances)), len(rows) * chances
+        rare = expected < 5
+        pooled = stats.poisson(expected[rare].sum() + 1e-9)
+        assert pooled.sf(seen[rare].sum() - 1) > RARE
+        chi2 = ((seen - expected)[~rare] ** 2 / expected[~rare]).sum()
+        assert stats.chi2.sf(chi2, (~rare).sum()) > RARE
+
+
+def by_operator(program, shots, backend):
+    noise = Noise(backend, program.active)
+    return sampling._by_operator(program, shots, noise, 0, False, math.inf).outcomes
+
+
+def test_the_operators_shots_follow_the_density_matrix():
+    program, backend = awkward_program(6, seed=1), harsh_backend(6)
+    outcomes = by_operator(program, (25_000,) * 5, backend)
+    assert_drawn_from(outcomes, program, backend)
+    assert_drawn_from([rows[:2000] for rows in outcomes], program, backend)
+
+
+@pytest.mark.parametrize("method", ["density_matrix", "statevector"])
+def test_a_named_method_is_kept_and_takes_noise_on_both_sides(method):
+    program, backend = awkward_program(4, seed=2), harsh_backend(4, method=method)
+    outcomes, details = sampling.simulate(program, (600,) * 5, backend, 0)
+    assert details == {"engine": f"Aer {method.replace('_', ' ')}"}
+    assert_drawn_from(outcomes, program, backend)
+
+
+@pytest.mark.parametrize("method", [MPS, "stabilizer"])
+@pytest.mark.parametrize("with_model", [False, True])
+def test_pauli_noise_on_the_verifying_side_strikes_each_shot_anew(method, with_model):
+    model = NoiseModel()
+    if with_model:
+        model.add_all_qubit_quantum_error(flip("X", 0.1), "h")
+    noise = noise_op(depolarizing_error(0.4, 2), (2, 0))
+    preparation = (gate("h", 0), gate("cx", 0, 1), noise_op(flip("X", 0.2), (2,)))
+    verifiers = [(noise, Op("barrier", (0, 2)), gate("cx", 0, 1), gate("h", 0)), (noise,)]
+    program = program_of(3, preparation, verifiers, [(2, 0), (0, 1)])
+    backend = AerSimulator(method=method, noise_model=model)
+    assert_drawn_from(sampling.simulate(program, (800, 800), backend, 0)[0], program, backend)
+
+
+@pytest.mark.parametrize("method", ["statevector", MPS, "density_matrix"])
+def test_circuits_resume_from_their_shared_start(monkeypatch, method):
+    monkeypatch.setattr(engine, "QUICK_SECONDS", 0)
+    rng, qubits = np.random.default_rng(0), [3, 0, 4, 1, 2]
+    preparation = (noise_op(flip("X", 0.3), (0,)), *layers(qubits, 2, rng), gate("cx", 3, 2))
+    shared = (*layers(qubits, 100, rng), gate("cx", 2, 0))
+    verifiers = [*(shared + layers(qubits, 1, rng) for _ in range(6)), (gate("x", 1),)]
+    program, shots = program_of(5, preparation, verifiers, calibration=(6,)), (2000,) * 7
+    backend = harsh_backend(5) if method == "density_matrix" else AerSimulator()
+    noise = Noise(backend, program.active)
+    chosen = engine.choose_engine(program, shots, noise, method)
+    assert (chosen.resume, chosen.unravel) == (True, method != "density_matrix")
+    outcomes = sample_on_aer(chosen, shots, noise, AerSimulator(), rng, lambda share: None)
+    monkeypatch.setattr(dense, "_GATES_WORTH_RESUMING", math.inf)
+    assert_drawn_from(outcomes, program, backend)
+
+
+def test_exact_probabilities_are_the_same_when_resumed(monkeypatch):
+    program, backend = awkward_program(4, seed=3), harsh_backend(4)
+    afresh = np.array(list(dense.probabilities(program, backend)))
+    monkeypatch.setattr(dense, "_GATES_WORTH_RESUMING", 0)
+    assert np.array(list(dense.probabilities(program, backend))) == pytest.approx(afresh, abs=1e-12)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("n", "shots"), [(12, 1500), (18, 1000)])
+def test_shots_on_a_chip_agree_with_aers_own(n, shots):
+    """On 14 and 20 qubits: each bit's mean, each neighbouring parity, and the number of ones."""
+    backend = resolve_backend("fake_fez")
+    whole = start_record(dnc.make_plan(dnc.brickwork(n, 2)), backend).program
+    program = program_of(
+        whole.num_qubits, whole.preparation, whole.verifiers[-1:], whole.measured[-1:]
+    )
+    noise = Noise(backend, program.active)
+    chosen = engine.choose_engine(program, (shots,), noise, MPS)
+    assert chosen.shot_by_shot
+    rng = np.random.default_rng(0)
+    (theirs,) = sample_on_aer(chosen, (shots,), noise, AerSimulator(), rng, lambda share: None)
+    (ours,) = by_operator(program, (100_000,), backend)
+
+    def features(rows):
+        bits = np.unpackbits(rows, axis=1, count=n + 2, bitorder="little")
+        ones = bits.sum(axis=1, keepdims=True)
+        return np.hstack([bits, bits[:, 1:] ^ bits[:, :-1], ones, ones <= 2])
+
+    ours, theirs = features(ours), features(theirs)
+    stderr = ours.std(axis=0) * math.sqrt(1 / shots + 1 / len(ours))
+    assert (np.abs(ours.mean(axis=0) - theirs.mean(axis=0)) < 4.5 * stderr).all()
+
+
+def damped_chain(n):
+    target = dnc.brickwork(n, 2)
+    return target, dnc.with_noise(target, amplitude_damping_error(0.02))
+
+
+def test_the_record_states_the_engine_and_its_error(tmp_path):
+    result = dnc.verify(*damped_chain(30), copies=5000, seed=0, save=tmp_path / "run.dnc")
+    details = dnc.load_record(tmp_path / "run.dnc").details
+    assert details["engine"] == evolution.NAME
+    assert result.record.plan.gamma * details["truncation_error_estimate"] < result.stderr / 20
+    assert_near(result, dnc.true_fidelity(result.record.plan))
+    again = dnc.verify(*damped_chain(30), copies=5000, seed=0).record
+    assert all(map(np.array_equal, again.outcomes, result.record.outcomes))
+
+
+def test_past_its_limits_the_operator_gives_way_to_aer(monkeypatch):
+    target, prepare = damped_chain(12)
+    plan = dnc.make_plan(target, prepare, copies=1000)
+    truth = dnc.true_fidelity(plan)
+    monkeypatch.setattr(sampling, "QUICK_SECONDS", 0)
+    assert dnc.run_plan(plan, seed=0).details["engine"] == evolution.NAME
+    monkeypatch.setattr(budget, "MAX_BOND", 1)
+    record = dnc.run_plan(plan, seed=0)
+    assert record.details["engine"].startswith("Aer")
+    assert_near(dnc.analyze(record), truth)
