@@ -4,7 +4,8 @@ from collections.abc import Callable
 
 MEMORY_LIMIT = 512 * 2**20
 MAX_BOND = 512
-_SECONDS_TO_FUSE_AN_OP = 2e-5
+_SECONDS_TO_FUSE_AN_OP = 5e-5
+_SHARE_TO_RISK = 0.25  # of the alternative's time, on fusing, which is lost if the state is too large
 _BYTES_OF_A_STEP = 3000
 _MATRICES_IN_AN_SVD = 8  # of the size of its input, with LAPACK's workspace
 _SECONDS_A_STEP = 1e-4
@@ -50,5 +51,5 @@ def check_memory(needed: int) -> None:
 def check_size(ops: int, pairs: int, seconds: float) -> None:
     """Give up before the start on so many `ops`, of which `pairs` act on two qubits."""
     check_memory(pairs * _BYTES_OF_A_STEP)
-    if ops * _SECONDS_TO_FUSE_AN_OP > seconds:
+    if ops * _SECONDS_TO_FUSE_AN_OP > _SHARE_TO_RISK * seconds:
         raise OutOfReach("would be slower")
