@@ -17,13 +17,16 @@ from qiskit.circuit import AnnotatedOperation
 
 from dncteach.teaching.style import COLORS
 
+Colors = Mapping[str, str]
 Parts = Sequence[Sequence[int]]
 
 _INCHES_A_WIRE = 0.46
 _COLUMN = 1.25
 
 
-def draw_parts(circuits: Mapping[str, QuantumCircuit], parts: Parts) -> Figure:
+def draw_parts(
+    circuits: Mapping[str, QuantumCircuit], parts: Parts, colors: Colors = COLORS
+) -> Figure:
     """Draw each circuit under its title, with `parts` = [A, B] shaded and crossing gates in red.
 
     Qubits beyond the parts are ancillas: one that both parts share, or one for each. A circuit
@@ -40,7 +43,7 @@ def draw_parts(circuits: Mapping[str, QuantumCircuit], parts: Parts) -> Figure:
     )
     plt.close(figure)
     width = max(
-        _draw_circuit(ax, title, circuit, parts)
+        _draw_circuit(ax, title, circuit, parts, colors)
         for ax, (title, circuit) in zip(axes.flat, circuits.items(), strict=True)
     )
     for ax, height in zip(axes.flat, heights, strict=True):
@@ -50,7 +53,9 @@ def draw_parts(circuits: Mapping[str, QuantumCircuit], parts: Parts) -> Figure:
     return figure
 
 
-def _draw_circuit(ax: Axes, title: str, circuit: QuantumCircuit, parts: Parts) -> float:
+def _draw_circuit(
+    ax: Axes, title: str, circuit: QuantumCircuit, parts: Parts, colors: Colors
+) -> float:
     """Draw wire r at height r, and return the right edge."""
     a, b = parts
     n = len(a) + len(b)
@@ -67,7 +72,7 @@ def _draw_circuit(ax: Axes, title: str, circuit: QuantumCircuit, parts: Parts) -
         taken = rows + [wires.index(qubit) for part in touched for qubit in part if alone]
         span = slice(min(taken), max(taken) + 1)
         x = free[span].max()
-        _draw_gate(ax, step.operation, x, rows, "black" if inside else COLORS["crossing"])
+        _draw_gate(ax, step.operation, x, rows, "black" if inside else colors["crossing"], colors)
         free[span] = x + _COLUMN
     end = free.max()
     ax.hlines(range(len(wires)), -0.9, end, color="black", linewidth=1, zorder=1)
@@ -84,16 +89,16 @@ def _draw_circuit(ax: Axes, title: str, circuit: QuantumCircuit, parts: Parts) -
     edges = np.array([len(ancillas) == 1, wires.index(b[0]), len(wires)]) - 0.5
     for top, bottom, name, color in zip(edges, edges[1:], "AB", ("part_a", "part_b"), strict=False):
         band = Rectangle((-0.9, top + 0.03), end + 0.9, bottom - top - 0.06, zorder=0)
-        ax.add_patch(band).set(facecolor=COLORS[f"{color}_fill"])
-        ax.text(end + 0.15, (top + bottom) / 2, f"part {name}", va="center", color=COLORS[color])
+        ax.add_patch(band).set(facecolor=colors[f"{color}_fill"])
+        ax.text(end + 0.15, (top + bottom) / 2, f"part {name}", va="center", color=colors[color])
     ax.text(-0.9, -0.75, title, fontsize=11)
     return end + 1.5
 
 
-def _draw_gate(ax: Axes, gate: Any, x: float, rows: list[int], color: str) -> None:
+def _draw_gate(ax: Axes, gate: Any, x: float, rows: list[int], color: str, colors: Colors) -> None:
     if gate.name == "barrier":
-        ax.plot([x, x], [rows[0] - 0.45, rows[0] + 0.45], ":", color=COLORS["blue"], linewidth=3)
-        ax.text(x, rows[0] + 0.85, "cut", ha="center", color=COLORS["blue"])
+        ax.plot([x, x], [rows[0] - 0.45, rows[0] + 0.45], ":", color=colors["blue"], linewidth=3)
+        ax.text(x, rows[0] + 0.85, "cut", ha="center", color=colors["blue"])
     elif gate.name == "cz":
         ax.plot([x, x], rows, "o-", color=color)
     elif gate.name == "cx":
@@ -106,11 +111,11 @@ def _draw_gate(ax: Axes, gate: Any, x: float, rows: list[int], color: str) -> No
         ax.plot(x, rows[0], "o", color="black", markerfacecolor=fill, markersize=8)
         _draw_box(ax, x, rows[1:], gate.base_op.label, "white")
     elif gate.label:
-        _draw_box(ax, x, rows, gate.label, "white" if len(rows) > 1 else COLORS["sky"])
+        _draw_box(ax, x, rows, gate.label, "white" if len(rows) > 1 else colors["sky"])
     else:
         angles = "".join(f"\n{angle:g}" for angle in gate.params)
         name = {"id": "I", "sdg": "S†"}.get(gate.name, gate.name.capitalize())
-        fill = COLORS["crossing_fill"] if gate.name in ("z", "id") else "white"
+        fill = colors["crossing_fill"] if gate.name in ("z", "id") else "white"
         _draw_box(ax, x, rows, name + angles, fill, 8.5 if angles else 12)
 
 

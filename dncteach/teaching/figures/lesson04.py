@@ -1,12 +1,24 @@
 """Pictures for lesson 04: the cross terms."""
 
+import functools
 from collections.abc import Sequence
 
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.figure import Figure
 
-from dncteach.teaching.circuit_drawing import draw_parts as draw_parts  # released lessons use it
+from dncteach.teaching import circuit_drawing
+from dncteach.teaching.style import COLORS
+
+# The first release's lessons import this, and their text speaks of green, pink and orange.
+_RELEASED_COLORS = COLORS | {
+    "part_a": "black",
+    "part_a_fill": "#DBF1EB",
+    "part_b": "black",
+    "part_b_fill": "#F8ECF3",
+    "crossing_fill": COLORS["orange"],
+}
+draw_parts = functools.partial(circuit_drawing.draw_parts, colors=_RELEASED_COLORS)
 
 
 def plot_terms(terms: np.ndarray, pairs: Sequence[Sequence[Sequence[int]]]) -> Figure:
