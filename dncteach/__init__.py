@@ -6,10 +6,12 @@ Data goes one way: circuit → Cut → Plan → Record → Estimate. `verify` ta
 from importlib.metadata import version
 
 from dncteach import theory, verifier
+from dncteach.analysis.certificate import certify
 from dncteach.analysis.estimate import Estimate, analyze
 from dncteach.circuits.examples import brickwork, graph_state, with_noise
 from dncteach.circuits.files import load_circuit
-from dncteach.cutting.cut import Cut, find_cut
+from dncteach.cutting.cut import Cut
+from dncteach.cutting.finding import find_cut
 from dncteach.devices.backends import SimulatedDevice
 from dncteach.errors import InputError
 from dncteach.experiments import ManilaResult, exact_value, reproduce_manila, verify
@@ -36,6 +38,7 @@ __all__ = [
     "SimulatedDevice",
     "analyze",
     "brickwork",
+    "certify",
     "collect",
     "exact_mean",
     "exact_value",

@@ -41,6 +41,11 @@ def format_count(count: int | float) -> str:
     return f"{count:,.0f}" if count < 10**12 else f"{Decimal(count):.3e}"
 
 
+def format_level(delta: float) -> str:
+    """Write the confidence 1 − δ as a percentage."""
+    return f"{100 * (1 - delta):.10g} %"
+
+
 def format_bits(bits: Iterable[int]) -> str:
     """Write a string of bits in the order given."""
     return "".join(map(str, bits))

@@ -8,6 +8,14 @@ class InputError(ValueError):
     """Input was refused. The message names the offending value and the remedy."""
 
 
+class PastLimit(InputError):
+    """A plan would be too large. `make_plan` adds its cost and what to try."""
+
+    def __init__(self, reason: str) -> None:
+        super().__init__(f"This plan is refused: {reason}. Ask for fewer.")
+        self.reason = reason
+
+
 class HardwareError(RuntimeError):
     """A run on a device could not go on. The message says what is kept and what to do."""
 

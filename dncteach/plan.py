@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -117,6 +117,7 @@ class Plan(Summary):
 
     If the preparation was written for a device, `placed` holds the device qubit on which each qubit
     of ρ ends. A plan that repeats an experiment has a `home`: that chip's name, and the layout.
+    `choice` says why "auto" took this method, and `hint` when it would take a much cheaper one.
     """
 
     method: str
@@ -133,6 +134,9 @@ class Plan(Summary):
     delta: float
     placed: tuple[int, ...] = ()
     home: tuple[str, tuple[int, ...]] | None = None
+    schmidt_rank: int | None = None
+    choice: str = ""
+    hint: str = field(default="", compare=False)
 
     @cached_property
     def circuits(self) -> tuple[QuantumCircuit, ...]:
@@ -197,24 +201,46 @@ class Plan(Summary):
         return any(variant.twirl is not None for variant in self.program.variants)
 
     @property
+    def is_of_a_state(self) -> bool:
+        """Whether it estimates a state's fidelity, as all plans do but process tomography's."""
+        return self.method != "process fidelity"
+
+    @property
     def named_parts(self) -> Parts:
         """`parts` in the user's own qubit numbers."""
         name = dict(zip(self.system, self.qubits, strict=True))
         return tuple(tuple(name[qubit] for qubit in part) for part in self.parts)
 
     def _summary(self) -> tuple[str, dict[str, Any]]:
-        rows: dict[str, Any] = {"qubits": " | ".join(map(format_qubits, self.named_parts))}
+        rows: dict[str, Any] = {"chosen": self.choice} if self.choice else {}
+        rows["qubits"] = " | ".join(map(format_qubits, self.named_parts))
         if len(self.parts) > 1:
-            rows["denseness D"] = f"{self.denseness} ({describe_optimality(self.optimal)})"
+            optimality = describe_optimality(self.optimal, self.method)
+            rows["denseness D"] = f"{self.denseness} ({optimality})"
+        if self.schmidt_rank:
+            rows["Schmidt rank"] = str(self.schmidt_rank)
         rows |= {
             "γ": f"{self.gamma:.4g}",
             "widths": " + ".join(map(str, self.widths)),
-            "circuits": format_count(self.num_circuits),
+            "circuits": format_count(self.num_circuits) + (", each twirled" * self.twirled),
             "copies": format_count(self.copies),
-            "extra gates": f"at most {self.extra_gates} CZ a circuit",
-            "guarantee": f"ε = {self.scorings[0].hoeffding_error(self.delta):.3g} "
-            f"at δ = {self.delta:g}, for any state",
         }
+        if self.schmidt_rank:
+            rows["verifier's gates"] = (
+                f"at most {self.verifier_gates:,} on two qubits, before routing"
+            )
+        else:
+            rows["extra gates"] = f"at most {self.extra_gates} CZ a circuit"
+        error = self.scorings[0].hoeffding_error(self.delta)
+        rows["guarantee"] = f"ε = {error:.3g} at δ = {self.delta:g}, for any state"
+        if louder := [own for scoring in self.scorings for own in scoring.amplified]:
+            extra = format_count(sum(stratum.shots for _, strata in louder for stratum in strata))
+            scales = " or ".join(map(str, sorted({scale for scale, _ in louder})))
+            rows["gate correction"] = (
+                f"{extra} of the copies, with {scales} times the verifying gates"
+            )
         if self.program.calibration:
             rows["calibration"] = f"{format_count(sum(self.shots) - self.copies)} more shots"
+        if self.hint:
+            rows["hint"] = self.hint
         return f"Plan ({self.method})", rows

@@ -88,6 +88,17 @@ class Record(Summary):
         provenance = {name: getattr(self, name) for name in _PROVENANCE}
         return provenance | {"shots_held": [len(rows) for rows in self.outcomes]}
 
+    def describe_chip_qubits(self) -> str:
+        """The device's qubits that each part ran on, ancilla last, or nothing if there is no chip."""
+        plan, program = self.plan, self.program
+        in_order = self.layout == tuple(range(program.num_qubits))
+        if in_order and self.calibration_date is None:
+            return ""
+        sites = ([self.layout[qubit] for qubit in region] for region in plan.regions)
+        spare = sorted(set(program.active) - set(self.layout))
+        through = f", routed through {format_qubits(spare)}" if spare else ""
+        return " | ".join(map(format_qubits, sites)) + through
+
     def describe_backend(self) -> str:
         """The backend's name, and whether the data is simulated."""
         return f"{self.backend} ({'simulated' if self.simulated else 'real hardware'})"

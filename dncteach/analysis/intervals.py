@@ -29,6 +29,13 @@ class Sample(NamedTuple):
     high: float
 
 
+class Draws(NamedTuple):
+    """A sample for each stratum, and those that carry the error of a readout calibration."""
+
+    strata: list[Sample]
+    calibration: list[Sample]
+
+
 def samples(strata: Sequence[Stratum], scores: np.ndarray) -> list[Sample]:
     """Group the scores of the strata's shots into their draws."""
     result, start = [], 0

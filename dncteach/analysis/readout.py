@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dncteach.analysis.intervals import Sample, samples
+from dncteach.analysis.intervals import Draws, Sample, samples
 from dncteach.analysis.scores import Shots
 from dncteach.errors import InputError
 from dncteach.plan import Stratum
@@ -18,7 +18,7 @@ from dncteach.record import Record
 _LEAST_CONTRAST = 0.05
 
 
-def corrected_samples(record: Record, strata: Sequence[Stratum], shots: Shots) -> list[Sample]:
+def corrected_samples(record: Record, strata: Sequence[Stratum], shots: Shots) -> Draws:
     """The corrected draws, and two more samples of mean 0 that carry the calibration's error.
 
     Those hold each calibration shot's effect on the estimate, to first order.
@@ -50,10 +50,11 @@ def corrected_samples(record: Record, strata: Sequence[Stratum], shots: Shots) -
     sizes = np.array([stratum.shots for stratum in strata])
     by_sign = np.zeros((width, 2))
     np.add.at(by_sign, source, shots.gradient(signs_of_bits, np.repeat(1 / sizes, sizes)))
+    calibration = []
     for prepared, bits in enumerate(misread):
         sign_by_rate = (signs + (-1) ** prepared) / contrast
         slopes = (by_sign.T * sign_by_rate).sum(axis=0)
         centre = rates[prepared] @ slopes
         ends = slopes.clip(max=0).sum() - centre, slopes.clip(min=0).sum() - centre
-        result.append(Sample(bits @ slopes - centre, *ends))
-    return result
+        calibration.append(Sample(bits @ slopes - centre, *ends))
+    return Draws(result, calibration)

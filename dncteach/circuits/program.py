@@ -1,6 +1,6 @@
 """A family of circuits that share one preparation and differ in their verifying side."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -51,6 +51,32 @@ class Program:
         """The gates that circuit `index` runs after the barrier."""
         ops = self.verifiers[index]
         return self.variants[index].of(ops) if self.variants else ops
+
+    def selected(self, indices: Sequence[int]) -> "Program":
+        """The program of these circuits alone, without their variants."""
+        return Program(
+            self.num_qubits,
+            self.preparation,
+            tuple(self.verifiers[index] for index in indices),
+            tuple(self.measured[index] for index in indices),
+            tuple(self.names[index] for index in indices),
+            tuple(indices.index(index) for index in self.calibration),
+        )
+
+    def kinds(self, keys: Iterable[Hashable]) -> tuple[list[int], list[int]]:
+        """Group the circuits that have one verifying side and equal `keys`.
+
+        Gives the first circuit of each group, and the group of each circuit.
+        """
+        firsts: list[int] = []
+        known: dict[Hashable, int] = {}
+        groups = []
+        for index, (ops, key) in enumerate(zip(self.verifiers, keys, strict=True)):
+            group = known.setdefault((id(ops), key, index in self.calibration), len(known))
+            if group == len(firsts):
+                firsts.append(index)
+            groups.append(group)
+        return firsts, groups
 
     def circuits(self) -> tuple[QuantumCircuit, ...]:
         """All of the circuits."""

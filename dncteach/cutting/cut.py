@@ -5,13 +5,10 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from numbers import Integral, Real
+from numbers import Integral
 from typing import Any
 
-from qiskit import QuantumCircuit
-
 from dncteach.circuits.ops import Op, Ops, relabel
-from dncteach.circuits.pair import read_pair
 from dncteach.circuits.rewrite import at_most_two_qubits
 from dncteach.cutting.crossings import cut_form, group_blocks, log_cost
 from dncteach.cutting.partition import partition
@@ -30,12 +27,13 @@ class Cut(Summary):
 
     `parts` are the paper's A, B, .... `optimal` says whether the solver proved that no allowed
     split is cheaper; it is None for a split that you chose. `steps` is U with every crossing
-    gate written as a CZ (method "paper") or as a Z⊗Z rotation (method "paired").
+    gate written as a CZ (method "paper") or as a Z⊗Z rotation (the other methods).
     """
 
     parts: Parts
     optimal: bool | None
     steps: Ops
+    method: str = "paired"
 
     @cached_property
     def owner(self) -> dict[int, int]:
@@ -65,46 +63,18 @@ class Cut(Summary):
     def _summary(self) -> tuple[str, dict[str, Any]]:
         return "Cut", {
             "parts": " | ".join(map(format_qubits, self.parts)),
-            "denseness D": f"{self.denseness} ({describe_optimality(self.optimal)})",
+            "denseness D": f"{self.denseness} ({describe_optimality(self.optimal, self.method)})",
             "κ": f"{self.kappa:.4g}",
         }
 
 
-def describe_optimality(optimal: bool | None) -> str:
+def describe_optimality(optimal: bool | None, method: str) -> str:
     """`Cut.optimal` in words."""
     if optimal is None:
         return "the given split"
+    if method == "schmidt":
+        return "the best of a few splits for the Schmidt method"
     return "proven cheapest cut" if optimal else "not proven minimal: the solver ran out of time"
-
-
-def find_cut(
-    target: QuantumCircuit,
-    parts: int | Sequence[Sequence[int]] = 2,
-    max_width: int | None = None,
-    *,
-    method: str = "paired",
-    min_size: int | None = None,
-    time_limit: float = TIME_LIMIT,
-) -> Cut:
-    """Find the cheapest split of `target` into a number of `parts`, or evaluate a given split.
-
-    With method="paper" the cost is Definition 2's count of CZ gates. With "paired", neighbouring
-    gates on a pair are merged and cut at their own angles, and the cost is κ.
-    Each part has at least `min_size` qubits (by default two thirds of an even share, so n // 3
-    for two parts) and, with its ancilla, at most `max_width`. Ties go to the more even split.
-    After `time_limit` seconds the best split so far is returned, with `optimal` False.
-
-    >>> from dncteach.circuits.examples import graph_state
-    >>> cut = find_cut(graph_state(6))
-    >>> cut.parts, cut.denseness
-    (((0, 1, 2), (3, 4, 5)), 1)
-    """
-    if method not in ("paper", "paired"):
-        raise InputError(f"method={method!r} makes no cut. Use 'paired' or 'paper'.")
-    if not (isinstance(time_limit, Real) and time_limit > 0):
-        raise InputError(f"time_limit={time_limit!r} is out of range: give seconds, above 0.")
-    pair = read_pair(target)
-    return cut_ops(pair.target, len(pair.qubits), parts, max_width, method, min_size, time_limit)
 
 
 def cut_ops(
@@ -117,14 +87,14 @@ def cut_ops(
     time_limit: float = TIME_LIMIT,
 ) -> Cut:
     """`find_cut` for a target that is already flattened."""
-    largest = n if max_width is None else check_count("max_width", max_width, minimum=2) - 1
-    blocks = group_blocks(at_most_two_qubits(ops), merge=method == "paired")
+    ancillas = 0 if method == "schmidt" else 1
+    blocks = group_blocks(at_most_two_qubits(ops), merge=method != "paper")
     optimal = None
     if isinstance(parts, Iterable):
-        split = _checked_split(parts, n, largest)
+        split = checked_split(parts, n, max_width, ancillas)
     else:
         count = check_count("parts", parts, minimum=2)
-        sizes = _size_range(n, count, min_size, largest)
+        sizes = allowed_sizes(n, count, min_size, max_width, ancillas)
         weights: Counter[tuple[int, ...]] = Counter()
         for block in blocks:
             if len(block[0].qubits) == 2:
@@ -138,16 +108,26 @@ def cut_ops(
     for block in blocks:
         crossing = bare.crosses(block[0])
         steps += relabel(cut_form(block, method), block[0].qubits) if crossing else block
-    return Cut(split, optimal, tuple(steps))
+    return Cut(split, optimal, tuple(steps), method)
 
 
-def _size_range(n: int, count: int, min_size: int | None, largest: int) -> tuple[int, int]:
+def _largest_part(n: int, max_width: int | None, ancillas: int) -> int:
+    if max_width is None:
+        return n
+    return check_count("max_width", max_width, minimum=1 + ancillas) - ancillas
+
+
+def allowed_sizes(
+    n: int, count: int, min_size: int | None, max_width: int | None, ancillas: int
+) -> tuple[int, int]:
+    """The fewest and the most qubits of ρ in each of `count` parts."""
+    largest = _largest_part(n, max_width, ancillas)
     if count > min(n, MAX_PARTS):
         raise InputError(f"parts={count} is too many: use at most {min(n, MAX_PARTS)} here.")
     if count * largest < n:
         raise InputError(
-            f"{count} parts of max_width={largest + 1}, an ancilla included, cannot hold {n} "
-            f"qubits. Use max_width={-(-n // count) + 1}, or parts={-(-n // largest)}."
+            f"{count} parts of max_width={max_width}{ancillas * ', an ancilla included,'} cannot "
+            f"hold {n} qubits. Use max_width={-(-n // count) + ancillas}, or parts={-(-n // largest)}."
         )
     default = max(1, 2 * n // (3 * count))
     smallest = default if min_size is None else check_count("min_size", min_size)
@@ -156,7 +136,8 @@ def _size_range(n: int, count: int, min_size: int | None, largest: int) -> tuple
     return smallest, min(largest, n - (count - 1) * smallest)
 
 
-def _checked_split(parts: Any, n: int, largest: int) -> Parts:
+def checked_split(parts: Any, n: int, max_width: int | None = None, ancillas: int = 0) -> Parts:
+    """A user's own `parts`, once they are known to hold each of the n qubits once."""
     remedy = f"Give lists that hold each of the qubits 0 to {n - 1} once, such as [[0], [1]]."
     try:
         split = [list(part) for part in parts]
@@ -173,9 +154,9 @@ def _checked_split(parts: Any, n: int, largest: int) -> Parts:
         raise InputError(f"The parts miss qubit(s) {format_qubits(missing)}. {remedy}")
     if not 2 <= len(split) <= MAX_PARTS:
         raise InputError(f"There are {len(split)} parts. Give between 2 and {MAX_PARTS}.")
-    if (widest := max(map(len, split))) > largest:
+    if (widest := max(map(len, split))) > _largest_part(n, max_width, ancillas):
         raise InputError(
-            f"A part has {widest} qubits and an ancilla, past max_width={largest + 1}. "
+            f"A part has {widest} qubits{ancillas * ' and an ancilla'}, past max_width={max_width}. "
             "Move qubits to another part, or raise max_width."
         )
     return tuple(tuple(sorted(map(int, part))) for part in split)

@@ -1,11 +1,14 @@
 """The first step of every run: a Record that is placed and compiled, and has no outcomes yet."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache
 from importlib import metadata
 
 import numpy as np
+from qiskit.providers import BackendV2
 
+from dncteach.circuits.program import Program
 from dncteach.devices.backends import Backend, calibration_date, is_hardware, resolve_backend
 from dncteach.devices.compiling import compile_plan
 from dncteach.errors import InputError, check_seed
@@ -20,7 +23,7 @@ def start_record(
     if not isinstance(plan, Plan):
         raise InputError(f"Expected a Plan, not a {type(plan).__name__}. Use make_plan first.")
     device, seed = resolve_backend(backend), check_seed(seed)
-    program, layout = compile_plan(plan, device, layout)
+    program, layout = _compiled(plan, device, layout)
     return Record(
         plan=plan,
         program=program,
@@ -32,6 +35,27 @@ def start_record(
         seed=int(seed),
         versions=dict(_versions()),
     )
+
+
+def _compiled(
+    plan: Plan, device: BackendV2, layout: Sequence[int] | None
+) -> tuple[Program, tuple[int, ...]]:
+    """Compile each verifying side once. Its variants then fold and twirl the device's own gates."""
+    planned = plan.program
+    if not planned.variants:
+        return compile_plan(plan, device, layout)
+    firsts, groups = planned.kinds([None] * plan.num_circuits)
+    shots = tuple(np.bincount(groups, plan.shots).astype(int).tolist())
+    few = replace(plan, program=planned.selected(firsts), shots=shots, scorings=())
+    compiled, layout = compile_plan(few, device, layout)
+    program = replace(
+        planned,
+        num_qubits=compiled.num_qubits,
+        preparation=compiled.preparation,
+        verifiers=tuple(compiled.verifiers[group] for group in groups),
+        measured=tuple(compiled.measured[group] for group in groups),
+    )
+    return program, layout
 
 
 @cache

@@ -15,6 +15,7 @@ from dncteach.methods.interface import DEFAULT_COPIES, Method, Request
 from dncteach.plan import Plan, Scoring, Term, mask
 
 MAX_DENSE_QUBITS = 10
+_FEW_QUBITS = 6
 _LISTED_CLIFFORD_QUBITS = 8
 
 
@@ -34,9 +35,19 @@ class Direct(Method):
     def plan(self, copies: int | None, rng: np.random.Generator) -> Plan:
         return direct_plan(self.problem, self.paulis, copies, rng)
 
+    @staticmethod
+    def may_be_cheap(problem: Problem) -> bool:
+        """Whether the target is small, or Clifford, so that its Paulis are few or need no list."""
+        return problem.n <= _FEW_QUBITS or as_clifford(problem.target) is not None
+
+    def most_circuits(self, copies: int) -> int:
+        """The most circuits that a plan for so many copies can have."""
+        n = self.problem.n
+        return min(copies, 2**n if self.paulis.clifford else min(3**n, len(self.paulis.paulis)))
+
     def default_copies(self) -> int:
         # Past a few qubits nearly every copy needs a circuit of its own.
-        return DEFAULT_COPIES if self.problem.n <= 6 else 1000
+        return DEFAULT_COPIES if self.problem.n <= _FEW_QUBITS else 1000
 
 
 class PauliSum:
@@ -52,7 +63,7 @@ class PauliSum:
         if n > MAX_DENSE_QUBITS:
             raise InputError(
                 f"method='direct' lists 4^n Paulis for a non-Clifford target, so its limit is "
-                f"{MAX_DENSE_QUBITS} qubits, and this target has {n}. Use method='paired'."
+                f"{MAX_DENSE_QUBITS} qubits, and this target has {n}. Use method='auto'."
             )
         state = Statevector(to_circuit(problem.target, n)).data
         terms = SparsePauliOp.from_operator(Operator(np.outer(state, state.conj())), 1e-15, 0)

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass, field
 
-from dncteach.circuits.ops import Ops, gate
+from dncteach.circuits.ops import Ops
 from dncteach.circuits.program import Program
 from dncteach.cutting.cut import Cut, Parts
 from dncteach.display import format_count
-from dncteach.errors import InputError
+from dncteach.errors import PastLimit
 from dncteach.plan import Plan, Scoring, shots_used
 
 MAX_COPIES = 50_000_000
@@ -14,14 +14,6 @@ MAX_CIRCUITS = 25_000
 MAX_TOTAL_GATES = 50_000_000
 MAX_BITS = 4_000_000_000
 MAX_DENSENESS = 64
-
-
-class PastLimit(InputError):
-    """A plan would be too large. `make_plan` adds its cost and what to try."""
-
-    def __init__(self, reason: str) -> None:
-        super().__init__(f"This plan is refused: {reason}. Ask for fewer.")
-        self.reason = reason
 
 
 def check_limit(what: str, needed: int | float, limit: int) -> None:
@@ -45,7 +37,6 @@ class Problem:
     qubits: tuple[int, ...]
     placed: tuple[int, ...] = ()
     delta: float = 0.05
-    mitigate_readout: bool = False
 
     @property
     def n(self) -> int:
@@ -81,19 +72,11 @@ class Draft:
         parts = cut.parts if cut else (tuple(range(problem.n)),)
         regions = regions or parts
         wires = tuple(range(sum(map(len, regions))))
-        verifiers, names = list(self._index), list(self._names)
+        verifiers, names = tuple(self._index), tuple(self._names)
         shots = shots_used(scorings, len(names))
         check_limit("measured bits", sum(shots) * len(wires), MAX_BITS)
-        calibration: tuple[int, ...] = ()
-        if problem.mitigate_readout:
-            calibration = (len(shots), len(shots) + 1)
-            verifiers += [(), tuple(gate("x", wire) for wire in wires)]
-            names += ["calibrate 0", "calibrate 1"]
-            shots += [max(1000, sum(shots) // 8)] * 2
         measured = (wires,) * len(shots)
-        program = Program(
-            len(wires), problem.preparation, tuple(verifiers), measured, tuple(names), calibration
-        )
+        program = Program(len(wires), problem.preparation, verifiers, measured, names)
         return Plan(
             method=scorings[0].name,
             target=problem.target,

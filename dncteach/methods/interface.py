@@ -34,12 +34,14 @@ class Request(NamedTuple):
 class Method(ABC):
     """One way to estimate F, made ready for one problem. Making it ready may find a cut.
 
-    Any step but the constructor may raise `PastLimit`, which `advice` then explains.
+    Any step may raise `PastLimit`, to which planning adds the method's `advice`.
     """
 
     name: ClassVar[str]
     least_copies: ClassVar[int] = 1
     takes_rounds: ClassVar[bool] = False
+
+    cut: Cut | None = None
 
     def __init__(self, problem: Problem, request: Request) -> None:
         self.problem, self.request = problem, request
@@ -63,7 +65,7 @@ class Method(ABC):
 
     def advice(self, epsilon: float, delta: float) -> str:
         """What to try when a plan is past a limit."""
-        return "Try fewer copies, a larger epsilon, or method='paired'."
+        return "Try fewer copies, a larger epsilon, or method='auto'."
 
     def _find_cut(self) -> Cut:
         problem, request = self.problem, self.request

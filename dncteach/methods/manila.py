@@ -1,14 +1,17 @@
 """Section 4 of the paper: the plan of the experiment on the two-qubit graph state."""
 
 from dataclasses import replace
+from functools import partial
 from itertools import product
 
 from dncteach.circuits.ops import Op, Ops, gate
 from dncteach.cutting.cut import Cut
 from dncteach.display import format_bits
-from dncteach.errors import check_count, check_fraction
+from dncteach.errors import check_count, check_fraction, check_seed
 from dncteach.methods.allocation import fixed_stratum
+from dncteach.methods.budget import settings_rng
 from dncteach.methods.draft import MAX_COPIES, Draft, Problem, check_limit
+from dncteach.methods.mitigation import Mitigation, mitigated
 from dncteach.methods.paper import LABELS, Bits, Figure4c, quadruple_sign
 from dncteach.plan import Block, Plan, Scoring, Stratum, Term, mask
 
@@ -18,6 +21,7 @@ PAPER_DIRECT = 0.865
 
 # In this order on a line, an outcome read as a number is the paper's label 8b + 4z2 + 2z1 + o.
 O, Z1, Z2, B = range(4)
+_TWIRLS_PER_CIRCUIT = 128
 _GRAPH_STATE = (gate("h", Z1), gate("h", Z2), gate("cz", Z1, Z2))
 _STABILIZERS = {  # k: the gates that turn s_k into Z⊗Z
     "01": (gate("h", Z2),),
@@ -26,10 +30,19 @@ _STABILIZERS = {  # k: the gates that turn s_k into Z⊗Z
 }
 
 
-def manila_plan(shots: int = 1024, *, delta: float = 0.05, mitigate_readout: bool = False) -> Plan:
+def manila_plan(
+    shots: int = 1024,
+    *,
+    delta: float = 0.05,
+    mitigate_readout: bool = False,
+    twirl: bool = False,
+    mitigate_gates: bool = False,
+    seed: int | None = None,
+) -> Plan:
     """The experiment's 24 circuits, then the 3 direct ones, with `shots` each.
 
-    Its estimators are "manila", the four-term sum, and "direct".
+    Its estimators are "manila", the four-term sum, and "direct". The other arguments are as in
+    `make_plan`; only the twirls depend on the `seed`.
 
     >>> plan = manila_plan()
     >>> plan.num_circuits, plan.copies
@@ -37,8 +50,13 @@ def manila_plan(shots: int = 1024, *, delta: float = 0.05, mitigate_readout: boo
     """
     shots = check_count("shots", shots)
     check_limit("copies", 27 * shots, MAX_COPIES)
-    delta = check_fraction("delta", delta)
-    draft = Draft(Problem(_GRAPH_STATE, _GRAPH_STATE, (Z1, Z2), (), delta, bool(mitigate_readout)))
+    plan_for = partial(_plain_plan, check_fraction("delta", delta))
+    wanted = Mitigation(bool(mitigate_readout), bool(twirl), bool(mitigate_gates))
+    return mitigated(plan_for, shots, _TWIRLS_PER_CIRCUIT, wanted, settings_rng(check_seed(seed)))
+
+
+def _plain_plan(delta: float, shots: int) -> Plan:
+    draft = Draft(Problem(_GRAPH_STATE, _GRAPH_STATE, (Z1, Z2), delta=delta))
     cut = Cut(((Z1,), (Z2,)), True, _GRAPH_STATE)
     figure = Figure4c(cut, o=O, b=B)
 

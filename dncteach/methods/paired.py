@@ -43,7 +43,7 @@ class Paired(Method):
 
     def __init__(self, problem: Problem, request: Request) -> None:
         super().__init__(problem, request)
-        self.cut = self._find_cut()
+        self.cut: Cut = self._find_cut()
 
     @cached_property
     def total(self) -> PairedSum:

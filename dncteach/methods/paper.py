@@ -87,7 +87,7 @@ class Algorithm1(Method):
 
     def __init__(self, problem: Problem, request: Request) -> None:
         super().__init__(problem, request)
-        self.cut = self._find_cut()
+        self.cut: Cut = self._find_cut()
         if (parts := len(self.cut.parts)) != 2:
             raise InputError(f"Algorithm 1 has 2 parts, not {parts}. Use method='paired'.")
 

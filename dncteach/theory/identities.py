@@ -15,7 +15,8 @@ from dncteach.circuits.flatten import preparation_ops, target_ops
 from dncteach.circuits.ops import Op, Ops, gate, instruction, relabel, to_circuit
 from dncteach.circuits.pair import read_pair
 from dncteach.circuits.rewrite import inverse
-from dncteach.cutting.cut import Cut, find_cut
+from dncteach.cutting.cut import Cut
+from dncteach.cutting.finding import find_cut
 from dncteach.cutting.undo import Undo
 from dncteach.errors import InputError
 from dncteach.methods.paper import Bits, Figure4c, Quadruple, wire_gates

@@ -7,7 +7,7 @@ from qiskit import QuantumCircuit
 
 from dncteach.circuits.examples import brickwork
 from dncteach.circuits.files import read_circuit
-from dncteach.cutting.cut import find_cut
+from dncteach.cutting.finding import find_cut
 from dncteach.errors import InputError
 from dncteach.methods.copies import hoeffding_copies
 from dncteach.teaching.exercises import Wrong, expect_number

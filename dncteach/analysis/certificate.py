@@ -1,0 +1,134 @@
+"""What a fidelity proves about entanglement.
+
+A state whose Schmidt number across a cut is at most s is a mixture of pure states of Schmidt rank
+at most s. None of those overlaps the target by more than the sum of its s largest λ_k², so nor does
+the mixture. A fidelity above that threshold certifies a Schmidt number above s.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dncteach.analysis.estimate import Estimate
+from dncteach.circuits.ops import relabel
+from dncteach.cutting.cut import Parts, checked_split
+from dncteach.cutting.finding import schmidt_cut
+from dncteach.cutting.schmidt_form import schmidt_form
+from dncteach.display import Summary, format_level, format_qubits
+from dncteach.errors import InputError, PastLimit
+from dncteach.plan import Plan
+
+_ROUNDING = 1e-8  # of the λ_k: a fidelity this near a threshold is not above it
+
+
+@dataclass(frozen=True, repr=False)
+class Certificate(Summary):
+    """The least `schmidt_number` that ρ has between the two `parts`, except with chance `delta`.
+
+    It is 1 where no entanglement is certified. `thresholds[s - 1]` is the most that F can be at a
+    Schmidt number of s, and `lower` is the lower end of the estimate's interval.
+    """
+
+    schmidt_number: int
+    lower: float
+    thresholds: tuple[float, ...]
+    parts: Parts
+    delta: float
+    assumptions: tuple[str, ...]
+
+    @property
+    def entangled(self) -> bool:
+        """Whether entanglement is certified. If not, ρ may be entangled all the same."""
+        return self.schmidt_number > 1
+
+    @property
+    def threshold(self) -> float:
+        """The highest threshold that was passed, or the first if none was."""
+        return self.thresholds[max(0, self.schmidt_number - 2)]
+
+    def describe(self) -> str:
+        """The verdict and its threshold, in a line."""
+        if len(self.thresholds) == 1:
+            return "none can be certified: the target itself has none across this cut"
+        lower = f"the interval's lower end, {self.lower:.3f},"
+        if not self.entangled:
+            return f"not certified: {lower} is not above {self.threshold:.3f}"
+        return (
+            f"certified, Schmidt number at least {self.schmidt_number}: "
+            f"{lower} is above {self.threshold:.3f}"
+        )
+
+    def _summary(self) -> tuple[str, dict[str, Any]]:
+        rank, number = len(self.thresholds), self.schmidt_number
+        rows = {
+            "entanglement": self.describe(),
+            "across": " | ".join(map(format_qubits, self.parts)),
+            "target's Schmidt rank": str(rank),
+        }
+        if 1 < number < rank:
+            rows["next"] = f"{number + 1} takes a lower end above {self.thresholds[number - 1]:.3f}"
+        rows["assumes"] = "; ".join(self.assumptions)
+        return f"Certificate ({format_level(self.delta)})", rows
+
+
+def certify(result: Any, *, parts: Sequence[Sequence[int]] | None = None) -> Certificate:
+    """The Schmidt number that an Estimate's interval certifies; of a ManilaResult, the divided one.
+
+    By default the cut is the plan's: its first part against all the others, or, for a method that
+    makes no cut, the Schmidt method's. `parts` names another, as two lists of qubits.
+
+    >>> import dncteach as dnc
+    >>> certify(dnc.verify(dnc.graph_state(2), seed=1)).schmidt_number
+    2
+    """
+    result = getattr(result, "divided", result)
+    if not isinstance(result, Estimate):
+        raise InputError(f"Expected an Estimate, not a {type(result).__name__}. Use verify first.")
+    plan = result.record.plan
+    if not plan.is_of_a_state:
+        raise InputError(f"This estimate is a {plan.method}, not a state's. Use verify.")
+    target = relabel(plan.target, {qubit: index for index, qubit in enumerate(plan.system)})
+    try:
+        split = _split(plan, parts) or schmidt_cut(target, len(plan.system), 2, None).parts
+        values = schmidt_form(target, split[0]).values
+    except PastLimit as limit:
+        raise InputError(
+            f"No certificate can be worked out for this target: {limit.reason}. "
+            "Try another split (parts=)."
+        ) from None
+    thresholds, lower = np.minimum(np.cumsum(values**2), 1), result.interval[0]
+    return Certificate(
+        schmidt_number=1 + int((lower > thresholds[:-1] + _ROUNDING).sum()),
+        lower=lower,
+        thresholds=tuple(thresholds.tolist()),
+        parts=tuple(tuple(plan.qubits[qubit] for qubit in part) for part in split),
+        delta=result.delta,
+        assumptions=_assumptions(result),
+    )
+
+
+def _split(plan: Plan, parts: Sequence[Sequence[int]] | None) -> Parts:
+    """The two sides, with ρ's qubits counted from 0, or nothing if there is no cut to go by."""
+    n = len(plan.system)
+    if parts is not None:
+        split = checked_split(getattr(parts, "parts", parts), n)
+        if len(split) != 2:
+            raise InputError(f"A Schmidt number is between 2 parts, not {len(split)}. Join some.")
+        return split
+    if len(plan.parts) == 1:
+        return ()
+    first = tuple(plan.system.index(qubit) for qubit in plan.parts[0])
+    return first, tuple(qubit for qubit in range(n) if qubit not in first)
+
+
+def _assumptions(result: Estimate) -> tuple[str, ...]:
+    plan, found = result.record.plan, ["independent copies", "verifiers that do what they should"]
+    if plan.has_verifying_gates and not plan.twirled:
+        found.append("no fault that they share with the preparation (see twirl=True)")
+    if result.readout_corrected:
+        found.append("the model of the readout correction")
+    if result.gates_corrected:
+        found.append("the model of the gate correction")
+    return tuple(found)
