@@ -6,10 +6,12 @@ Data goes one way: circuit → Cut → Plan → Record → Estimate. `verify` ta
 from importlib.metadata import version
 
 from dncteach import theory, verifier
-from dncteach.analysis.certificate import certify
+from dncteach.analysis.certificate import Certificate, certify
 from dncteach.analysis.estimate import Estimate, analyze
+from dncteach.circuits.caveats import InputWarning
 from dncteach.circuits.examples import brickwork, graph_state, with_noise
 from dncteach.circuits.files import load_circuit
+from dncteach.counts import record_from_counts
 from dncteach.cutting.cut import Cut
 from dncteach.cutting.finding import find_cut
 from dncteach.devices.backends import SimulatedDevice
@@ -28,10 +30,12 @@ from dncteach.theory.theorem import paper_bound
 __version__ = version("dncteach")
 
 __all__ = [
+    "Certificate",
     "Cut",
     "Estimate",
     "HardwareError",
     "InputError",
+    "InputWarning",
     "ManilaResult",
     "Plan",
     "Record",
@@ -51,6 +55,7 @@ __all__ = [
     "manila_plan",
     "paper_bound",
     "preview",
+    "record_from_counts",
     "reproduce_manila",
     "resume",
     "run_plan",

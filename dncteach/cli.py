@@ -3,12 +3,14 @@
 import argparse
 import json
 import sys
+import warnings
 from collections.abc import Callable, Sequence
 from contextlib import redirect_stdout
 
 import dncteach as dnc
-from dncteach.commands import analyze, lab, verify
+from dncteach.commands import analyze, exchange, lab, verify
 from dncteach.commands.common import Output
+from dncteach.commands.flags import with_flags
 
 BAD_INPUT, UNFINISHED, INTERRUPTED = 2, 3, 130
 _EXIT_CODES = """exit codes:
@@ -26,19 +28,26 @@ def main(argv: Sequence[str] | None = None) -> int:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
-        with redirect_stdout(sys.stderr):
+        with redirect_stdout(sys.stderr), warnings.catch_warnings():
+            warnings.simplefilter("default", dnc.InputWarning)
+            warnings.showwarning = _show_warning
             text, data = args.run(args)
-        print(json.dumps(data) if as_json else text, flush=True)
+        print(json.dumps(data) if as_json else with_flags(str(text)), flush=True)
         args.afterwards()
     except (dnc.InputError, dnc.HardwareError) as error:
-        print(f"dncteach: {error}", file=sys.stderr)
+        message = with_flags(str(error))
+        print(f"dncteach: {message}", file=sys.stderr)
         if as_json:
-            print(json.dumps({"error": str(error)}))
+            print(json.dumps({"error": message}))
         return BAD_INPUT if isinstance(error, dnc.InputError) else UNFINISHED
     except KeyboardInterrupt:
         print("dncteach: interrupted.", file=sys.stderr)
         return INTERRUPTED
     return 0
+
+
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    print(f"dncteach: warning: {with_flags(str(message))}", file=sys.stderr)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -60,6 +69,6 @@ def _parser() -> argparse.ArgumentParser:
         own.set_defaults(run=run, afterwards=lambda: None)
         return own
 
-    for module in (lab, verify, analyze):
+    for module in (lab, verify, analyze, exchange):
         module.add_to(command)
     return parser

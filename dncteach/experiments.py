@@ -7,10 +7,11 @@ from typing import Any
 from qiskit import QuantumCircuit
 
 from dncteach.analysis.estimate import Estimate, analyze
-from dncteach.devices.backends import Backend
+from dncteach.devices.backends import Backend, resolve_backend
 from dncteach.display import Summary
 from dncteach.errors import check_seed
 from dncteach.ibm import Confirm
+from dncteach.methods.auto import Bias
 from dncteach.methods.interface import Split
 from dncteach.methods.manila import PAPER_DIRECT, PAPER_DIVIDED, manila_plan
 from dncteach.methods.planning import exhaustive_plan, make_plan
@@ -18,13 +19,14 @@ from dncteach.record import Record
 from dncteach.record_file import PathLike
 from dncteach.running import run_plan
 from dncteach.simulation.exact import exact_mean
+from dncteach.simulation.verifier_loss import verifier_loss
 
 
 def verify(
     target: QuantumCircuit,
     prepare: QuantumCircuit | None = None,
     *,
-    method: str = "paired",
+    method: str | None = None,
     parts: Split = None,
     max_width: int | None = None,
     backend: Backend = None,
@@ -34,6 +36,8 @@ def verify(
     rounds: tuple[int, int, int] | None = None,
     seed: int | None = None,
     mitigate_readout: bool = False,
+    twirl: bool = False,
+    mitigate_gates: bool = False,
     layout: Sequence[int] | None = None,
     save: PathLike | None = None,
     confirm: Confirm = False,
@@ -41,7 +45,8 @@ def verify(
 ) -> Estimate:
     """Estimate F = <ψ|ρ|ψ>, where `target` makes |ψ> and `prepare` (by default `target`) makes ρ.
 
-    This is `make_plan`, `run_plan` and `analyze`, which describe the arguments.
+    This is `make_plan`, `run_plan` and `analyze`, which describe the arguments. Knowing the
+    backend, method="auto" here counts the verifier's noise too.
 
     >>> from dncteach.circuits.examples import graph_state
     >>> result = verify(graph_state(4), epsilon=0.1, seed=1)
@@ -61,12 +66,22 @@ def verify(
         rounds=rounds,
         seed=seed,
         mitigate_readout=mitigate_readout,
+        twirl=twirl,
+        mitigate_gates=mitigate_gates,
+        _bias=bias_on(backend, layout),
     )
     return analyze(
         run_plan(
             plan, backend, seed=seed, layout=layout, save=save, confirm=confirm, progress=progress
         )
     )
+
+
+def bias_on(backend: Backend, layout: Sequence[int] | None) -> Bias | None:
+    """What "auto" is to expect of the backend's noise. It is opened only if that is asked."""
+    if backend is None or backend == "ideal":
+        return None
+    return lambda plan: verifier_loss(plan, resolve_backend(backend), layout)
 
 
 def exact_value(
@@ -111,8 +126,13 @@ class ManilaResult(Summary):
             ("divide and conquer", self.divided, PAPER_DIVIDED),
             ("direct", self.direct, PAPER_DIRECT),
         ):
-            raw = f", readout-corrected from {ours.raw.describe_value()}" if ours.raw else ""
+            made = ours.describe_corrections()
+            raw = (
+                f", {made}-corrected from {ours.raw.describe_value()}" if ours.raw and made else ""
+            )
             rows[name] = f"{ours.describe_value()}{raw} (the paper, on the real chip: {paper})"
+            if ours.extrapolation:
+                rows[f"gate correction ({name})"] = ours.describe_extrapolation()
         rows["backend"] = self.record.describe_backend()
         rows["qubits"] = ", ".join(map(str, self.record.layout))
         return "The Manila experiment", rows
@@ -124,6 +144,8 @@ def reproduce_manila(
     seed: int | None = None,
     *,
     mitigate_readout: bool = False,
+    twirl: bool = False,
+    mitigate_gates: bool = False,
     layout: Sequence[int] | None = None,
     save: PathLike | None = None,
     confirm: Confirm = False,
@@ -132,6 +154,13 @@ def reproduce_manila(
 
     It runs on Q0 to Q3 of Manila, and on the best line of four qubits of any other device.
     """
-    plan = manila_plan(shots, mitigate_readout=mitigate_readout)
+    seed = check_seed(seed)
+    plan = manila_plan(
+        shots,
+        mitigate_readout=mitigate_readout,
+        twirl=twirl,
+        mitigate_gates=mitigate_gates,
+        seed=seed,
+    )
     record = run_plan(plan, backend, seed=seed, layout=layout, save=save, confirm=confirm)
     return ManilaResult.from_record(record)

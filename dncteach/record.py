@@ -89,7 +89,7 @@ class Record(Summary):
         return provenance | {"shots_held": [len(rows) for rows in self.outcomes]}
 
     def describe_chip_qubits(self) -> str:
-        """The device's qubits that each part ran on, ancilla last, or nothing if there is no chip."""
+        """The device's qubits that each part ran on, ancilla last; nothing without a chip."""
         plan, program = self.plan, self.program
         in_order = self.layout == tuple(range(program.num_qubits))
         if in_order and self.calibration_date is None:

@@ -62,6 +62,7 @@ def check_replaceable(new: dict[str, Any], path: PathLike) -> Path:
             not new["simulated"]
             and sum(new["shots_held"]) >= sum(old["shots_held"])
             and len(new["jobs"]) >= len(old["jobs"])
+            and old.get("details", {}).get("counts") == new["details"].get("counts")
             and all(job["run"] == new["jobs"][0]["run"] for job in old["jobs"])
         )
         precious = not old["simulated"] and not continues

@@ -1,12 +1,14 @@
-"""The command line. tests/installed.py checks it again from a wheel, with a real JupyterLab."""
+"""The command line. helpers/installed.py checks it again from a wheel, with JupyterLab."""
 
 import json
 import math
+import re
 from pathlib import Path
 
 import pytest
 from ibm_stand_in import TOKEN, ibm_fixture  # noqa: F401
 from qiskit import qasm2, transpile
+from qiskit_aer import AerSimulator
 
 import dncteach as dnc
 from dncteach.cli import main
@@ -55,11 +57,70 @@ def test_a_transpiled_file_keeps_its_own_qubit_numbers(run):
     assert result["qubits"] == sorted(q for part in result["parts"] for q in part) == used
     assert abs(result["fidelity"] - 1) < 4.5 * result["stderr"]
     assert "20-22 | 23, 24" in run("verify fez.qasm --dry-run")
+    assert run("verify fez.qasm --parts 20,24/21-23 --dry-run --json")["parts"] == [
+        [20, 24],
+        [21, 22, 23],
+    ]
+
+
+def test_a_dense_file_is_verified_and_certified(run):
+    qasm2.dump(dnc.brickwork(3, 20), "dense.qasm")
+    result = run("verify dense.qasm --seed 0 --json")
+    assert (result["method"], result["certificate"]["schmidt_number"]) == ("schmidt", 2)
+    assert abs(result["fidelity"] - 1) < 4.5 * result["stderr"]
+    run("verify dense.qasm --method paired", code=2)
+    assert all(flag in run.err for flag in ("(--copies)", "(--parts)", "--method auto"))
+    assert not re.search(r"\w=", run.err)
+
+
+def run_elsewhere(folder, backwards=False):
+    """Another machine, which knows only the original qelib1.inc."""
+    counts = {}
+    for index, (name, shots) in enumerate(
+        json.loads(Path(folder, "shots.json").read_text()).items()
+    ):
+        job = AerSimulator().run(
+            qasm2.load(Path(folder, name)), shots=shots + 7, seed_simulator=index * 10**6
+        )
+        found = job.result().get_counts()
+        counts[name] = {bits[::-1] if backwards else bits: n for bits, n in found.items()}
+    return counts
+
+
+@pytest.mark.parametrize("method", ["paired", "schmidt"])
+def test_export_and_counts(run, method):
+    Path("faulty.qasm").write_text(BELL + "sx q[0]; rzz(1) q[0],q[1]; sxdg q[0];\n")
+    truth = dnc.theory.fidelity(dnc.load_circuit("bell.qasm"), dnc.load_circuit("faulty.qasm"))
+    run(f"verify bell.qasm --prepare faulty.qasm --method {method} --export out")
+    Path("c.json").write_text(json.dumps(run_elsewhere("out")), encoding="utf-16")
+    result = run("counts out c.json --backend mine --simulated --save r --json")
+    assert abs(result["fidelity"] - truth) < 4.5 * result["stderr"]
+    assert (result["backend"], run("analyze r --json")) == ("mine", result)
+
+    Path("c.json").write_text(json.dumps(run_elsewhere("out", backwards=True)))
+    assert "Add --reverse-bits" in run("counts out c.json --json", code=2)["error"]
+    assert run("counts out c.json --reverse-bits --json")["fidelity"] == result["fidelity"]
+    assert "not empty" in run("verify bell.qasm --export out --json", code=2)["error"]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("{}", "first 'circuit-0.qasm'"),
+        ("[", "as JSON"),
+        ("[]", "an object"),
+        ('{"a":1,"a":2}', "twice"),
+    ],
+)
+def test_a_bad_counts_file(run, text, cause):
+    run("verify bell.qasm --export out")
+    Path("c.json").write_text(text)
+    assert cause in run("counts out c.json --json", code=2)["error"]
 
 
 def test_manila(run):
     text = run("manila --seed 0 --save m")
-    assert all(word in text for word in ("0.789", "0.865", "fake_manila (simulated)"))
+    assert all(word in text for word in ("0.789", "0.865", "fake_manila (simulated)", "at least 2"))
     data = run("analyze m --json")
     assert abs(data["divided"]["fidelity"] - 0.774) < 4.5 * data["divided"]["stderr"]
     assert data["direct"]["copies"] == 3072
@@ -69,13 +130,16 @@ def test_manila(run):
     ("line", "cause"),
     [
         ("verify missing.qasm", "missing.qasm"),
-        ("verify bell.qasm --copies 0", "copies=0"),
-        ("verify bell.qasm --epsilon nan", "epsilon=nan"),
+        ("verify bell.qasm --copies 0", "--copies 0"),
+        ("verify bell.qasm --epsilon nan", "--epsilon nan"),
         ("verify bell.qasm --backend nowhere", "'nowhere' is unknown"),
         ("verify bell.qasm --save bell.qasm", "Choose another name"),
         ("analyze bell.qasm", "not a dncteach record"),
-        ("manila --shots -1", "shots=-1"),
+        ("manila --shots -1", "--shots -1"),
         ("lab bell.qasm --copy-only", "Cannot copy"),
+        ("verify bell.qasm --parts 0/2", "each of the qubits 0, 1 once"),
+        ("verify bell.qasm --method paper --epsilon 0.1", "--rounds 1000,1,1, or --method paired"),
+        ("counts . bell.qasm", "has no plan.dnc"),
         ("lab --port 70000", "out of range"),
     ],
 )

@@ -31,7 +31,7 @@ def rewrite(path, member, change):
             archive.writestr(name, data)
 
 
-@pytest.mark.parametrize("method", ["paired", "paper", "direct", "uncompute"])
+@pytest.mark.parametrize("method", ["paired", "schmidt", "auto", "paper", "direct", "uncompute"])
 @pytest.mark.parametrize("backend", [None, "fake_manila"])
 def test_round_trip(tmp_path, method, backend):
     target, (prepare, _) = dnc.brickwork(3, 2), unrelated_state(3, 0)

@@ -5,9 +5,11 @@ Then F = m_1 √(m_1/m_3), and m_5 = m_3²/m_1 is a prediction by which the mode
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
+
+import numpy as np
 
 from dncteach.analysis.intervals import Draws, Sample, betting_interval, total
 
@@ -88,10 +90,12 @@ def _combined(draws: Mapping[int, Draws], factors: Mapping[int, float]) -> list[
         for scale, factor in factors.items()
     )
     # Every scale is corrected by the same calibration shots, so their effects add shot by shot.
-    shared = [
-        Sample(*map(sum, zip(*same, strict=True))) for same in zip(*calibrations, strict=True)
-    ]
-    return strata + shared
+    return strata + [_added(same) for same in zip(*calibrations, strict=True)]
+
+
+def _added(samples: Sequence[Sample]) -> Sample:
+    values, lows, highs = zip(*samples, strict=True)
+    return Sample(np.sum(values, axis=0), sum(lows), sum(highs))
 
 
 def _scaled(sample: Sample, factor: float) -> Sample:

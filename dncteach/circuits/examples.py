@@ -7,6 +7,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit_aer.noise import ReadoutError
 
+from dncteach.circuits.numbering import without_measurements
 from dncteach.errors import InputError, check_count, check_seed
 
 
@@ -64,7 +65,7 @@ def with_noise(
             "one such as depolarizing_error(0.02, 1). Readout errors go in a NoiseModel."
         )
     # Left in, final measurements would come before the error, and dephase the state.
-    circuit = circuit.remove_final_measurements(inplace=False)
+    circuit = without_measurements(circuit)
     layer, every = circuit.copy_empty_like(), range(circuit.num_qubits)
     for qubit in every if qubits is None else qubits if isinstance(qubits, Iterable) else [qubits]:
         if qubit not in every:

@@ -7,6 +7,7 @@ from contextlib import suppress
 from typing import Any
 
 import dncteach as dnc
+from dncteach.commands.flags import with_flags
 from dncteach.ibm import Preview
 from dncteach.methods.manila import PAPER_DIRECT, PAPER_DIVIDED
 
@@ -24,7 +25,7 @@ def add_yes(command: argparse.ArgumentParser) -> None:
 
 def confirm(yes: bool, cost: Preview) -> bool:
     """Show the cost, and get a yes from the flag or the keyboard."""
-    print(cost)
+    print(with_flags(str(cost)))
     if not yes and sys.stdin and sys.stdin.isatty():
         with suppress(EOFError):
             yes = input("Submit? [y/N] ").strip().lower() in ("y", "yes")
@@ -34,27 +35,50 @@ def confirm(yes: bool, cost: Preview) -> bool:
 
 
 def result(record: dnc.Record) -> Output:
-    """The estimate or estimates of a complete record."""
-    run = {name: getattr(record, name) for name in ("backend", "simulated", "seed", "layout")}
+    """The estimate or estimates of a complete record, and what they certify."""
+    data = {name: getattr(record, name) for name in ("backend", "simulated", "seed", "layout")}
+    shown: dnc.Estimate | dnc.ManilaResult
     if len(record.plan.scorings) == 1:
-        estimate = dnc.analyze(record)
-        return estimate, plan_data(record.plan) | run | _estimate_data(estimate)
-    both = dnc.ManilaResult.from_record(record)
-    return both, run | {
-        "divided": _estimate_data(both.divided),
-        "direct": _estimate_data(both.direct),
-        "paper": {"divided": PAPER_DIVIDED, "direct": PAPER_DIRECT},
-    }
+        shown = dnc.analyze(record)
+        data |= plan_data(record.plan) | _estimate_data(shown)
+    else:
+        shown = dnc.ManilaResult.from_record(record)
+        data |= {
+            "divided": _estimate_data(shown.divided),
+            "direct": _estimate_data(shown.direct),
+            "paper": {"divided": PAPER_DIVIDED, "direct": PAPER_DIRECT},
+        }
+    try:
+        certificate = dnc.certify(shown)
+    except dnc.InputError as refusal:
+        return f"{shown}\n{refusal}", data | {"certificate": None}
+    names = ("schmidt_number", "threshold", "lower", "parts", "assumptions")
+    data["certificate"] = {name: getattr(certificate, name) for name in names}
+    return f"{shown}\n{certificate}", data
 
 
 def plan_data(plan: dnc.Plan) -> dict[str, Any]:
     """A plan's cost, for --json."""
-    names = ("method", "qubits", "denseness", "optimal", "gamma", "widths", "copies")
+    names: tuple[str, ...] = (
+        "method",
+        "qubits",
+        "denseness",
+        "optimal",
+        "gamma",
+        "widths",
+        "copies",
+    )
+    names += ("schmidt_rank", "verifier_gates", "twirled", "choice")
     data = {name: getattr(plan, name) for name in names}
     return data | {"parts": plan.named_parts, "circuits": plan.num_circuits}
 
 
 def _estimate_data(estimate: dnc.Estimate) -> dict[str, Any]:
     names = ("fidelity", "stderr", "interval", "delta", "copies", "denseness")
-    raw = {"raw": _estimate_data(estimate.raw)} if estimate.raw else {}
-    return {name: getattr(estimate, name) for name in names} | raw
+    data = {name: getattr(estimate, name) for name in names}
+    if estimate.raw:
+        data |= {"raw": _estimate_data(estimate.raw), "gates_corrected": estimate.gates_corrected}
+    if estimate.extrapolation:
+        levels = [level._asdict() for level in estimate.extrapolation.levels]
+        data["extrapolation"] = {"levels": levels, "failure": estimate.extrapolation.failure}
+    return data

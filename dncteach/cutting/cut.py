@@ -127,7 +127,8 @@ def allowed_sizes(
     if count * largest < n:
         raise InputError(
             f"{count} parts of max_width={max_width}{ancillas * ', an ancilla included,'} cannot "
-            f"hold {n} qubits. Use max_width={-(-n // count) + ancillas}, or parts={-(-n // largest)}."
+            f"hold {n} qubits. Use max_width={-(-n // count) + ancillas}, "
+            f"or parts={-(-n // largest)}."
         )
     default = max(1, 2 * n // (3 * count))
     smallest = default if min_size is None else check_count("min_size", min_size)
@@ -156,7 +157,7 @@ def checked_split(parts: Any, n: int, max_width: int | None = None, ancillas: in
         raise InputError(f"There are {len(split)} parts. Give between 2 and {MAX_PARTS}.")
     if (widest := max(map(len, split))) > _largest_part(n, max_width, ancillas):
         raise InputError(
-            f"A part has {widest} qubits{ancillas * ' and an ancilla'}, past max_width={max_width}. "
-            "Move qubits to another part, or raise max_width."
+            f"A part has {widest} qubits{ancillas * ' and an ancilla'}, past "
+            f"max_width={max_width}. Move qubits to another part, or raise max_width."
         )
     return tuple(tuple(sorted(map(int, part))) for part in split)

@@ -72,7 +72,7 @@ def schmidt_cut(
     if isinstance(parts, Iterable):
         return start
 
-    costs = {start.parts: _schmidt_cost(ops, start.parts)}
+    costs: dict[Parts, float] = {start.parts: _schmidt_cost(ops, start.parts)}
     smallest, largest = allowed_sizes(n, 2, min_size, max_width, ancillas=0)
     for split in _neighbours(ops, n, start.parts):
         if split not in costs and all(smallest <= len(part) <= largest for part in split):

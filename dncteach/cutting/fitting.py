@@ -36,7 +36,7 @@ class Ansatz:
             [np.kron(np.kron(np.eye(2**q), p), np.eye(2 ** (width - q - 1))) for p in _PAULIS]
             for q in range(width)
         ]
-        self._paulis = np.array(on_qubit)[self._turned]
+        self._paulis: np.ndarray = np.array(on_qubit)[self._turned]
         # A turn about Z passes through a CZ, so only a qubit's last turn needs that direction.
         self._free = np.ones((len(self._turned), 3), dtype=bool)
         self._free[:, 2] = [q not in self._turned[i + 1 :] for i, q in enumerate(self._turned)]

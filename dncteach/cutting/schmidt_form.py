@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Collection
-from functools import lru_cache, reduce
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -89,7 +89,9 @@ class SchmidtForm(NamedTuple):
     @property
     def values(self) -> np.ndarray:
         """The Schmidt values λ_k of the whole target, falling."""
-        products = reduce(np.kron, (piece.values for piece in self.pieces), np.ones(1))
+        products: np.ndarray = np.ones(1)
+        for piece in self.pieces:
+            products = np.kron(products, piece.values)
         return np.sort(products)[::-1]
 
     @property
@@ -114,7 +116,9 @@ def schmidt_form(target: Ops, part_a: tuple[int, ...], most_work: float = MAX_WO
 
 
 def _piece(blocks: list[Ops], part_a: Collection[int], most_work: float) -> Piece:
-    joins = Counter(block[0].qubits for block in blocks if len(block[0].qubits) == 2)
+    joins = Counter[tuple[int, ...]](
+        block[0].qubits for block in blocks if len(block[0].qubits) == 2
+    )
     qubits = {qubit for pair in joins for qubit in pair}
     in_a = {qubit for qubit in qubits if qubit in part_a}
     order_a, order_b = _far_to_near(in_a, joins), _far_to_near(qubits - in_a, joins)

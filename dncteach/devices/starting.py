@@ -20,18 +20,25 @@ def start_record(
     plan: Plan, backend: Backend, seed: int | None = None, layout: Sequence[int] | None = None
 ) -> Record:
     """The record of `plan`, placed and compiled for `backend`, with no outcomes yet."""
+    device = resolve_backend(backend)
+    record = unplaced_record(plan, device.name, not is_hardware(device), check_seed(seed))
+    program, layout = _compiled(plan, device, layout)
+    date = calibration_date(device)
+    return replace(record, program=program, layout=layout, calibration_date=date)
+
+
+def unplaced_record(plan: Plan, backend: str, simulated: bool, seed: int) -> Record:
+    """The record of `plan` with its circuits as they were planned, and no outcomes yet."""
     if not isinstance(plan, Plan):
         raise InputError(f"Expected a Plan, not a {type(plan).__name__}. Use make_plan first.")
-    device, seed = resolve_backend(backend), check_seed(seed)
-    program, layout = _compiled(plan, device, layout)
     return Record(
         plan=plan,
-        program=program,
+        program=plan.program,
         outcomes=(np.empty((0, (plan.width + 7) // 8), dtype=np.uint8),) * plan.num_circuits,
-        backend=device.name,
-        simulated=not is_hardware(device),
-        layout=layout,
-        calibration_date=calibration_date(device),
+        backend=backend,
+        simulated=simulated,
+        layout=tuple(range(plan.width)),
+        calibration_date=None,
         seed=int(seed),
         versions=dict(_versions()),
     )

@@ -64,7 +64,7 @@ def _shots_per_twirl(count: int, enough_twirls: int) -> int:
 
 
 class _Varied:
-    """The circuits of a plan with variants, as they are collected. Without `rng`, none is twirled."""
+    """Collects the circuits of a plan with variants. Without `rng`, none is twirled."""
 
     def __init__(self, repeats: int, rng: np.random.Generator | None) -> None:
         self._repeats, self._rng = repeats, rng

@@ -50,6 +50,7 @@ def make_plan(
 
     `twirl` keeps a fault of the verifier's gates from cancelling the same fault in the preparation.
     `mitigate_gates` twirls too, and adds as many copies again to extrapolate those gates' noise.
+    (`_bias` is how `verify` tells "auto" of its backend.)
 
     >>> from dncteach.circuits.examples import graph_state
     >>> plan = make_plan(graph_state(4), epsilon=0.1)

@@ -29,7 +29,7 @@ def averaged(program: Program, backend: BackendV2) -> tuple[Program, list[int]]:
         """A gate and its error, on the two qubits `on`."""
         total = SuperOp(np.eye(16))
         for step in relabel(filter(None, (op, noise.after(op))), {on[0]: 0, on[1]: 1}):
-            total = total.compose(_superoperator(step), qargs=list(step.qubits))
+            total = total.compose(superoperator(step), qargs=list(step.qubits))
         return total
 
     @cache
@@ -65,7 +65,8 @@ def dealt(
     return tuple(result)
 
 
-def _superoperator(op: Op) -> SuperOp:
+def superoperator(op: Op) -> SuperOp:
+    """The channel of a gate or of noise."""
     own = instruction(op)
     return SuperOp(own._quantum_error.to_quantumchannel() if op.name == "mixture" else own)
 

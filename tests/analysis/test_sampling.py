@@ -54,6 +54,8 @@ def assert_honest(estimates, truth):
         ("paired", 12),  # fewer copies than settings
         ("paired", 40),  # some settings pooled
         ("paired", 5000),
+        ("schmidt", 4),
+        ("schmidt", 2000),
         ("direct", 30),
         ("direct", 2000),
         ("uncompute", 20),
@@ -117,7 +119,7 @@ def test_variance_per_copy(denseness, reference):
     assert np.mean(variances) <= 1.2 * reference
 
 
-@pytest.mark.parametrize("method", ["paired", "paper", "direct", "uncompute"])
+@pytest.mark.parametrize("method", ["paired", "schmidt", "paper", "direct", "uncompute"])
 def test_verify_on_an_unrelated_state_repeats_with_its_seed(method):
     target, (prepare, rho) = dnc.brickwork(3, 2), unrelated_state(3, 2)
     first, again, other = (

@@ -62,3 +62,37 @@ def with_fidelity(target, fidelity):
 def assert_near(estimate, truth):
     assert abs(estimate.fidelity - truth) <= 4.5 * estimate.stderr + 1e-12
     assert estimate.stderr < 0.1, "too noisy to show anything"
+
+
+def w_state(n):
+    circuit = QuantumCircuit(n)
+    circuit.x(0)
+    for qubit in range(n - 1):
+        circuit.cry(2 * np.arccos((n - qubit) ** -0.5), qubit, qubit + 1)
+        circuit.cx(qubit + 1, qubit)
+    return circuit
+
+
+def ghz_state(n):
+    circuit = QuantumCircuit(n)
+    circuit.h(0)
+    circuit.cx(range(n - 1), range(1, n))
+    return circuit
+
+
+def schmidt_values(target, part):
+    """The Schmidt values between `part` and the other qubits, falling."""
+    n = target.num_qubits
+    tensor = Statevector(target).data.reshape((2,) * n).T
+    matrix = np.moveaxis(tensor, list(part), range(len(part))).reshape(2 ** len(part), -1)
+    values = np.linalg.svd(matrix, compute_uv=False)
+    return values[values > 1e-10]
+
+
+def with_schmidt_values(values, parts, seed):
+    """A circuit for Σ λ_k |α_k>|β_k>, with random orthonormal α and β on the two `parts`."""
+    rng, (a, b) = np.random.default_rng(seed), parts
+    alpha, beta = (random_unitary(2 ** len(p), seed=rng).data[:, : len(values)] for p in parts)
+    circuit = QuantumCircuit(len(a) + len(b))
+    circuit.prepare_state(((beta * values) @ alpha.T).ravel(), [*a, *b], normalize=True)
+    return circuit
