@@ -55,7 +55,7 @@ def test_extra_shots_are_dropped_without_regard_to_their_value():
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        (lambda own: own[:-1], r"lack 1 of the plan's 4 circuits, first circuit 3 \('a="),
+        (lambda own: own[:-1], r"lack 1 of the plan's 4 circuits, first circuit 3 \(.a="),
         (lambda own: own * 2, "counts of 8 circuits"),
         (lambda own: [*own[:3], {"000": 9999}], "circuit 3 .* 3 bits, and the plan measures 5"),
         (lambda own: [{"00000": 3}, *own[1:]], "circuit 0 .* hold 3 shots"),

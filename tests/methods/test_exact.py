@@ -180,8 +180,8 @@ def test_the_drawn_k_enters_algorithm_1_as_in_the_paper():
 
 
 def test_exact_value_refuses_what_it_cannot_hold():
-    with pytest.raises(dnc.InputError, match=r"32 qubits.*verify"):
-        dnc.exact_value(dnc.graph_state(30))
+    with pytest.raises(dnc.InputError, match=r"30 qubits.*verify"):
+        dnc.exact_value(dnc.brickwork(30, 60), method="uncompute")
     with pytest.raises(dnc.InputError, match="distinct circuits"):
         dnc.exact_value(dnc.brickwork(4, 16), method="paper")
     opaque = QuantumCircuit(2)

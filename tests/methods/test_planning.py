@@ -88,7 +88,7 @@ def test_theorem_1_is_refused_with_its_number():
         dnc.verify(dnc.graph_state(2), method="paper", epsilon=0.1)
 
 
-@pytest.mark.parametrize("budget", [{}, {"epsilon": 0.1}, {"copies": 1000}])
+@pytest.mark.parametrize("budget", [{"method": "paired"}, {"epsilon": 0.1}, {"copies": 1000}])
 def test_a_dense_circuit_is_refused_with_its_cost(budget):
     qft = QuantumCircuit(18)
     qft.append(QFTGate(18), range(18))
@@ -103,6 +103,7 @@ def bad_target(kind):
     elif kind == "measure":
         circuit.measure(0, 0)
     elif kind == "reset":
+        circuit.h(1)
         circuit.reset(1)
     elif kind == "noise":
         circuit.append(flip("X", 0.1), [0])
@@ -141,7 +142,7 @@ def bad_target(kind):
         ({"method": "paper", "target": dnc.graph_state(3), "parts": 3}, "2 parts"),
         ({"method": "tomography"}, "unknown"),
         ({"method": "direct", "target": dnc.brickwork(11, 1)}, "limit is 10 qubits"),
-        ({"target": dnc.brickwork(4, 16)}, "default of 10,000 copies"),
+        ({"target": dnc.brickwork(4, 16), "method": "paired"}, "default of 10,000 copies"),
         ({"target": dnc.brickwork(4, 40), "copies": 10**6}, "distinct circuits"),
         ({"seed": -1}, "seed="),
         ({"backend": "fake_manilla"}, "'fake_manila'"),

@@ -173,13 +173,13 @@ def test_no_ancilla_counts_toward_the_width():
 
 
 def test_the_cut_is_chosen_for_its_own_cost():
-    """Many gates that undo one another are dear to the paired method, and free to this one."""
-    target = dnc.brickwork(4, 4)
-    target.compose(dnc.brickwork(4, 4).inverse(), inplace=True)
-    target.h(0)
-    target.cx(0, 1)
-    parts = dnc.find_cut(target, method="schmidt").parts
-    assert (parts, dnc.make_plan(target, method="schmidt").schmidt_rank) == (((0, 1), (2, 3)), 1)
+    """Both bonds in the middle have two CZs, but the earlier ones make a smaller core."""
+    target = dnc.brickwork(16, 4)
+    own, paired = (
+        dnc.make_plan(target, method="schmidt", parts=cut) for cut in (None, dnc.find_cut(target))
+    )
+    assert own.parts == dnc.find_cut(target, method="schmidt").parts != paired.parts
+    assert own.verifier_gates < paired.verifier_gates
 
 
 @pytest.mark.parametrize(
