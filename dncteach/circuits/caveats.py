@@ -2,6 +2,9 @@
 
 import inspect
 import warnings
+from collections.abc import Sequence
+
+_MAX_SHOWN = 8
 
 
 class InputWarning(UserWarning):
@@ -14,3 +17,8 @@ def warn(message: str) -> None:
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "dncteach":
         frame, level = frame.f_back, level + 1
     warnings.warn(message, InputWarning, stacklevel=level)
+
+
+def listed(numbers: Sequence[int]) -> str:
+    """Numbers of qubits or lines, for a message."""
+    return ", ".join(map(str, numbers[:_MAX_SHOWN])) + (", …" if len(numbers) > _MAX_SHOWN else "")

@@ -25,8 +25,9 @@ MAX_GATES = 1_000_000
 
 # An instruction, and the numbers of the qubits that it acts on. Its own `qubits` mean nothing.
 Step = tuple[CircuitInstruction, tuple[int, ...]]
-# Sees each operation before it is opened, with its level of nesting, and may refuse it.
-Inspector = Callable[[Operation, int], None]
+# Sees an instruction before it is opened, with its level of nesting. It may refuse it, or return
+# a definition to use in place of its own.
+Inspector = Callable[[CircuitInstruction, int], QuantumCircuit | None]
 
 
 def steps_of(circuit: QuantumCircuit, qubits: Sequence[int]) -> Iterator[Step]:
@@ -51,8 +52,7 @@ def written_out(steps: Iterable[Step], inspect: Inspector | None = None) -> Iter
                 yield item, qubits
                 continue
             operation = item.operation
-            if inspect:
-                inspect(operation, len(unfinished))
+            definition = inspect(item, len(unfinished)) if inspect else None
             if isinstance(operation, ForLoopOp) and isinstance(operation.params[0], range | tuple):
                 turns += len(operation.params[0][: MAX_GATES + 1])
                 if turns > MAX_GATES:
@@ -61,7 +61,9 @@ def written_out(steps: Iterable[Step], inspect: Inspector | None = None) -> Iter
                     )
                 unfinished.append(_turns(operation, qubits))
                 break
-            if (definition := _definition(operation, inspect)) is not None:
+            if definition is None:
+                definition = _definition(operation, inspect)
+            if definition is not None:
                 unfinished.append(steps_of(definition, qubits))
                 break
             yield item, qubits

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit import CircuitInstruction, Operation
+from qiskit.circuit import CircuitInstruction
 from qiskit.circuit.library import PauliEvolutionGate, StatePreparation
 from qiskit.quantum_info import DensityMatrix, SparsePauliOp
 
@@ -125,9 +125,9 @@ def _as_ops(item: CircuitInstruction, on: tuple[int, ...], role: str) -> Iterabl
     )
 
 
-def _check_commuting(evolution: Operation, depth: int) -> None:
+def _check_commuting(item: CircuitInstruction, depth: int) -> None:
     """Qiskit simulates a PauliEvolutionGate as exp(−iHt) but compiles it as a product formula."""
-    if not isinstance(evolution, PauliEvolutionGate):
+    if not isinstance(evolution := item.operation, PauliEvolutionGate):
         return
     operators = evolution.operator if isinstance(evolution.operator, list) else [evolution.operator]
     terms = SparsePauliOp.sum(

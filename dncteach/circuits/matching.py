@@ -3,18 +3,17 @@
 The evidence, strongest first: a transpiler's layout, the final measurements, the qubits' numbers.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
-from dncteach.circuits.caveats import warn
-from dncteach.circuits.numbering import Numbering, Side
+from dncteach.circuits.caveats import listed, warn
+from dncteach.circuits.numbering import Side
+from dncteach.circuits.wiring import is_wired_alike, is_wired_alike_on
 from dncteach.errors import InputError
 
 _SETTLE = (
     "To settle it, measure each qubit into the same bit in both circuits before transpiling, "
     "or keep the layout by saving as QPY."
 )
-_MAX_SHOWN = 8
 
 
 class Match(NamedTuple):
@@ -37,7 +36,7 @@ def match(target: Side, prepare: Side) -> Match:
     if _is_made_from(target, prepare) or _is_made_from(prepare, target):
         by_layout = _by_layout(target, prepare)
         # The other circuit may be routed too, and have lost its layout.
-        if _is_shuffled(prepare if target.source else target) and _both_measured(target, prepare):
+        if (prepare if target.source else target).is_shuffled and _both_measured(target, prepare):
             partner = dict(zip(*by_layout, strict=True))
             if tuple(map(partner.get, target.measured)) != prepare.measured:
                 return _as_routed(target, prepare)
@@ -51,7 +50,7 @@ def _is_made_from(transpiled: Side, other: Side) -> bool:
     """Whether `other` is numbered as `transpiled` was before, and not as it is now."""
     if not (transpiled.source and transpiled.source.is_like(other.own)):
         return False
-    if _is_shuffled(other) and other.measured == transpiled.measured:
+    if other.is_shuffled and other.measured == transpiled.measured:
         return not transpiled.own.is_like(other.own)  # its own export, which has lost the layout
     if other.own.kind == "physical":
         return transpiled.source.kind == "physical"
@@ -96,20 +95,20 @@ def _numbered_alike(target: Side, prepare: Side) -> Match:
         return by_bits
 
     doubt = None
-    if _is_shuffled(target) or _is_shuffled(prepare):
+    if target.is_shuffled or prepare.is_shuffled:
         doubt = "One circuit measures its qubits out of order, as a routed circuit does"
     elif {target.own.kind, prepare.own.kind} == {"plain", "physical"}:
         doubt = "Only one circuit is written on a device's qubits"
     elif target.on_device and target.used and prepare.used and not target.used & prepare.used:
         doubt = "The target and the prepare circuit have no qubit in common"
-    if doubt and not _is_wired_alike(target, prepare):
+    if doubt and not is_wired_alike(target, prepare):
         warn(f"{doubt}. Qubits with equal numbers were taken to be the same. {_SETTLE}")
     return _by_number(target, prepare)
 
 
 def _measured_differently(target: Side, prepare: Side) -> Match:
     partly = not target.on_device and not target.used <= set(target.measured)
-    unmoved = target.on_device == prepare.on_device and _is_wired_alike(target, prepare)
+    unmoved = target.on_device == prepare.on_device and is_wired_alike(target, prepare)
     if partly or unmoved:
         warn(f"{_reads(target, prepare)} That was ignored, and qubits were matched by number.")
         return _by_number(target, prepare)
@@ -136,7 +135,17 @@ def _reads(target: Side, prepare: Side) -> str:
 def _numbered_differently(target: Side, prepare: Side) -> Match:
     if _both_measured(target, prepare):
         return _by_bits(target.measured, prepare.measured)
-    return _one_is_measured(target, prepare) or _in_order(target, prepare)
+    by_bits = _one_is_measured(target, prepare)
+    if by_bits and (target.is_shuffled or prepare.is_shuffled):
+        # A copy of a loaded circuit that has lost its metadata still has its qubits in order.
+        ours, theirs = (side.outputs or sorted(side.meant) for side in (target, prepare))
+        if len(ours) == len(theirs) and is_wired_alike_on(target, ours, prepare, theirs):
+            warn(
+                "One circuit measures its qubits out of order. That was ignored, since both have "
+                f"the same gates on their qubits in order. {_SETTLE}"
+            )
+            return Match([*ours], [*theirs])
+    return by_bits or _in_order(target, prepare)
 
 
 def _one_is_measured(target: Side, prepare: Side) -> Match | None:
@@ -158,8 +167,7 @@ def _in_order(target: Side, prepare: Side) -> Match:
             f"The target has {len(ours)} qubits but the prepare circuit has {len(theirs)}. "
             f"Give both the same width. {remedy}".rstrip()
         )
-    counted = Numbering.counted(len(ours))
-    if not _is_wired_alike(Side(target.on(ours), counted), Side(prepare.on(theirs), counted)):
+    if not is_wired_alike_on(target, ours, prepare, theirs):
         warn(
             f"Nothing shows which qubit is which, so the target's qubits {listed(ours)} were "
             f"taken to be the prepare circuit's {listed(theirs)}, in that order. {_SETTLE}"
@@ -169,19 +177,3 @@ def _in_order(target: Side, prepare: Side) -> Match:
 
 def _both_measured(target: Side, prepare: Side) -> bool:
     return len(target.measured) == len(prepare.measured) > 0
-
-
-def _is_shuffled(side: Side) -> bool:
-    return list(side.measured) != sorted(side.measured)
-
-
-def _is_wired_alike(target: Side, prepare: Side) -> bool:
-    """Whether the preparation is the target's own gates, with at most one-qubit faults between."""
-    ours, theirs = ([op for op in s.gates if len(op.qubits) > 1] for s in (target, prepare))
-    remaining = iter(prepare.gates)
-    return ours == theirs and all(op in remaining for op in target.gates)
-
-
-def listed(qubits: Sequence[int]) -> str:
-    """Qubit numbers for a message."""
-    return ", ".join(map(str, qubits[:_MAX_SHOWN])) + (", …" if len(qubits) > _MAX_SHOWN else "")

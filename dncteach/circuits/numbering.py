@@ -68,6 +68,11 @@ class Side:
         """Whether its numbers are a device's."""
         return self.own.kind != "plain"
 
+    @property
+    def is_shuffled(self) -> bool:
+        """Whether it measures its qubits out of order."""
+        return list(self.measured) != sorted(self.measured)
+
     @cached_property
     def gates(self) -> Ops:
         """Its gates and noise, on its own numbers."""
@@ -171,8 +176,8 @@ def layout_outputs(circuit: QuantumCircuit) -> tuple[int, ...]:
     if layout._input_qubit_count is not None:
         return tuple(layout.final_index_layout())
     # Before Qiskit 0.45 a layout did not count its qubits, and final_index_layout fails on it.
-    added = {q for r in layout.initial_layout.get_registers() if r.name == "ancilla" for q in r}
     places = layout.input_qubit_mapping
+    added = {q for q in places if q._register and q._register.name == "ancilla"}
     starts = [layout.initial_layout[q] for q in sorted(places.keys() - added, key=places.get)]
     if layout.final_layout is None:
         return tuple(starts)

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from qiskit import QuantumCircuit
 
-from dncteach.circuits.caveats import warn
+from dncteach.circuits.caveats import listed, warn
 from dncteach.circuits.flatten import preparation_ops, target_ops
-from dncteach.circuits.matching import Match, listed, match
+from dncteach.circuits.matching import Match, match
 from dncteach.circuits.numbering import Side, read_side
 from dncteach.circuits.ops import Ops
 from dncteach.errors import InputError

@@ -194,6 +194,12 @@ def test_a_guess_is_said_to_be_one(target, prepare, value, doubt):
     assert [warning.filename for warning in caught] == [__file__]
 
 
+def test_a_copy_that_has_lost_its_metadata():
+    loaded = read("bit[2] c; x $4; h $3; c[0] = measure $4; c[1] = measure $3;")
+    with pytest.warns(InputWarning, match="same gates"):
+        assert fidelity(loaded, QuantumCircuit(2).compose(loaded)) == pytest.approx(1)
+
+
 def test_unequal_widths_without_evidence_are_refused():
     with pytest.raises(dnc.InputError, match=r"3 qubits but .* has 2.*QPY"):
         read_pair(triangle(), read("cx $7, $8;"))

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 
 from qiskit import QuantumCircuit
-from qiskit.circuit import Barrier, CircuitInstruction, Delay, Gate, Measure, Operation, Reset
+from qiskit.circuit import Barrier, CircuitInstruction, Delay, Gate, Measure, Reset
 
 from dncteach.circuits.expansion import Inspector, Step, written_out
 from dncteach.circuits.files.idle import check_used, without_idle
@@ -16,8 +16,8 @@ from dncteach.errors import InputError
 def control_flow_error(name: str) -> InputError:
     """Return the refusal of an `if`, a `while` or the like."""
     return InputError(
-        f"{quoted(name)} is control flow, which a circuit file may not have: "
-        "write the gates out, with no conditions, or loop over a constant range."
+        f"{quoted(name)} is control flow that cannot be unrolled here: "
+        "write the gates out. A box, or a for over constants, may stand outside a gate."
     )
 
 
@@ -83,10 +83,9 @@ class Builder:
             circuit.metadata["measured"] = list(read)
         return circuit
 
-    def _inspect(self, operation: Operation, depth: int) -> None:
+    def _inspect(self, item: CircuitInstruction, depth: int) -> QuantumCircuit | None:
         check_nesting(depth - 1)
-        if self._inspect_too:
-            self._inspect_too(operation, depth)
+        return self._inspect_too(item, depth) if self._inspect_too else None
 
     def _add_other(self, item: CircuitInstruction, qubits: Sequence[int]) -> None:
         operation = item.operation

@@ -26,6 +26,11 @@ def check_limit(
         raise InputError(f"more than the limit of {limit:,} {what}: {remedy}.")
 
 
+def cost(statement: str) -> int:
+    """Return how many gates a statement counts as, if it is evaluated again and again."""
+    return 1 + len(statement) // 200
+
+
 def check_gates(count: int) -> None:
     """Refuse a circuit that expands to too many gates."""
     check_limit(count, MAX_GATES, "gates after expansion")

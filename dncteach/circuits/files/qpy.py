@@ -15,21 +15,18 @@ from pathlib import Path
 
 import psutil
 from qiskit import QuantumCircuit, qpy
-from qiskit.circuit import ControlledGate, Gate, Instruction
 
-from dncteach.circuits.expansion import steps_of, unbound
 from dncteach.circuits.files import limits
-from dncteach.circuits.files.builder import Builder, unbound_error
-from dncteach.circuits.numbering import final_reads, layout_outputs
 from dncteach.errors import InputError
 
 _DAMAGED = "the QPY data is damaged or cut short: save the circuit again, or as OpenQASM."
-_OWN_TYPES = (Instruction, Gate, ControlledGate)  # what a file's own definitions load as
-_CHILD = f"import sys; from {__name__} import _child; _child(sys.argv[1] == 'True')"
+_CHILD = (
+    "import sys; from dncteach.circuits.files.qpy_child import main; main(sys.argv[1] == 'True')"
+)
 
 
-def read_qpy(data: bytes, unitary: bool) -> QuantumCircuit:
-    """Return the one circuit in `data`."""
+def read_qpy(data: bytes, unitary: bool) -> tuple[QuantumCircuit, list[str]]:
+    """Return the one circuit in `data`, and what its user should be warned of."""
     try:
         _check_header(data)
     except (struct.error, OverflowError):
@@ -50,7 +47,7 @@ def read_qpy(data: bytes, unitary: bool) -> QuantumCircuit:
                 child.kill()
         if child.returncode:
             raise InputError(_DAMAGED)
-        result = pickle.loads(Path(folder, "output").read_bytes())  # written by _child below
+        result = pickle.loads(Path(folder, "output").read_bytes())  # written by our own child
     if isinstance(result, InputError):
         raise result
     return result
@@ -92,44 +89,3 @@ def _watch(child: subprocess.Popen[bytes], size_mb: float) -> None:
                 limits.check_limit(used_mb, memory, "MB of memory for this QPY file", remedy)
                 limits.check_limit(used_time, seconds, "seconds for this QPY file", remedy)
             child.wait(0.02)
-
-
-def _count_gates(circuit: QuantumCircuit, known: dict[tuple[str, ...], int], depth: int) -> int:
-    """Refuse exponential nesting early: a gate met again, with the same parts, is counted once."""
-    limits.check_nesting(depth)
-    count = 0
-    for instruction in circuit.data:
-        own = not instruction.is_standard_gate() and type(instruction.operation) in _OWN_TYPES
-        if own and (definition := instruction.operation.definition):
-            key = (instruction.name, *(part.name for part in definition.data))
-            if key not in known:
-                known[key] = _count_gates(definition, known, depth + 1)
-            count += known[key]
-        else:
-            count += 1
-    limits.check_gates(count)
-    return count
-
-
-def _child(unitary: bool) -> None:
-    result: QuantumCircuit | InputError
-    try:
-        with open("input", "rb") as file:
-            (circuit,) = qpy.load(file)
-        _count_gates(circuit, {}, 0)
-        if names := unbound(circuit):
-            raise unbound_error(names[0])
-        builder = Builder(circuit.num_qubits, unitary)
-        builder.extend(steps_of(circuit, range(circuit.num_qubits)))
-        result = builder.finish("device" if circuit.layout else "plain", final_reads(circuit))
-        if circuit.layout:
-            result.metadata["outputs"] = list(layout_outputs(circuit))
-    except InputError as error:
-        result = error
-    except Exception as error:
-        cause = str(error).partition("\\n")[0].strip("'\": ")  # without the decoder's backtrace
-        result = InputError(
-            f"Qiskit cannot load this QPY data ({limits.quoted(cause)}), which may be "
-            "damaged or cut short: save the circuit again, or as OpenQASM."
-        )
-    Path("output").write_bytes(pickle.dumps(result))

@@ -10,6 +10,7 @@ from pathlib import Path, PurePath
 
 from qiskit import QuantumCircuit
 
+from dncteach.circuits.caveats import warn
 from dncteach.circuits.files.limits import MAX_BYTES, check_limit
 from dncteach.circuits.files.qasm import read_qasm
 from dncteach.circuits.files.qpy import read_qpy
@@ -50,11 +51,13 @@ def read_circuit(data: bytes, name: str, *, unitary: bool = True) -> QuantumCirc
     try:
         data = _unpacked(bytes(data))  # an upload widget gives a memoryview
         if data.startswith(b"QISKIT"):
-            circuit = read_qpy(data, unitary)
+            circuit, caveats = read_qpy(data, unitary)
         else:
-            circuit = read_qasm(_decoded(data), unitary)
+            circuit, caveats = read_qasm(_decoded(data), unitary)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
+    for caveat in caveats:
+        warn(f"{name}: {caveat}")
     circuit.name = PurePath(name).stem or "circuit"
     return circuit
 

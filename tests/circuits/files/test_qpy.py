@@ -3,16 +3,27 @@
 import io
 import re
 import struct
+from dataclasses import replace
 
 import numpy as np
 import pytest
-from qiskit import QuantumCircuit, qpy
+from qiskit import QuantumCircuit, qpy, transpile
 from qiskit.circuit import Gate, Parameter
 from qiskit.circuit.classical import expr
-from qiskit.circuit.library import HGate, PermutationGate, QFTGate
+from qiskit.circuit.library import (
+    HalfAdderGate,
+    HGate,
+    MCXVChain,
+    PermutationGate,
+    QFTGate,
+    StatePreparation,
+)
 from qiskit.quantum_info import Kraus, Operator, random_clifford, random_unitary
+from qiskit.transpiler import CouplingMap
 
+from dncteach.circuits.caveats import InputWarning
 from dncteach.circuits.files import limits, read_circuit
+from dncteach.circuits.files.qpy_child import built
 from dncteach.errors import InputError
 
 
@@ -125,3 +136,48 @@ def test_exponentially_nested_definitions():
         data = before + real + after
     with pytest.raises(InputError, match="gates after expansion"):
         read_circuit(data, "mine")
+
+
+def holding(gate):
+    circuit = QuantumCircuit(gate.num_qubits)
+    circuit.append(gate, circuit.qubits)
+    return circuit
+
+
+@pytest.mark.slow
+def test_a_sound_file_that_qiskit_cannot_reload():
+    with pytest.raises(InputError, match=r"HalfAdderGate.*decompose") as refusal:
+        read_circuit(dumps(holding(HalfAdderGate(1))), "mine")
+    assert "damaged" not in str(refusal.value)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::PendingDeprecationWarning")
+def test_gates_that_qpy_does_not_keep_whole():
+    state = StatePreparation([0.6, 0, 0.8j, 0])
+    circuit = holding(MCXVChain(3))
+    circuit.append(state, [0, 1])
+    circuit.append(state.inverse(), [1, 2])
+    with pytest.warns(InputWarning) as caught:
+        assert Operator(read_circuit(dumps(circuit), "mine")).equiv(circuit)
+    inverse, chain = (str(warning.message) for warning in caught)
+    assert "StatePreparation" in inverse and "MCXVChain" in chain
+
+
+def test_a_repeated_name_in_old_qpy():
+    layer = QuantumCircuit(1, name="layer")
+    layer.x(0)
+    twice = holding(layer.to_gate()).compose(holding(layer.to_gate()))
+    assert "'layer' is used more than once" in built(twice, True, version=8)[1][0]
+    assert built(twice, True, version=11)[1] == []
+
+
+def test_a_layout_that_does_not_count_its_qubits():
+    """As Qiskit 0.24 saved it."""
+    circuit, line = QuantumCircuit(3), CouplingMap.from_line(6)
+    circuit.cx(0, [1, 2])
+    routed = transpile(circuit, coupling_map=line, initial_layout=[4, 1, 2], seed_transpiler=0)
+    outputs = routed.layout.final_index_layout()
+    assert outputs != [4, 1, 2]
+    routed._layout = replace(routed.layout, _input_qubit_count=None, _output_qubit_list=None)
+    assert built(routed, True, version=8)[0].metadata["outputs"] == outputs
