@@ -13,6 +13,7 @@ from dncteach.devices.swaps import coupler_uses
 from dncteach.devices.verifying_side import routed_side
 
 _FINALISTS = 6
+_GOOD_ENOUGH = 0.01  # below this cost, a better preparation is not worth a worse readout
 _PREPARATION_WEIGHT = 2  # its errors change the state, and the others only the estimate
 _PULSES = {
     **dict.fromkeys(["id", "z", "s", "sdg", "t", "tdg", "rz", "p", "u1", *NOT_GATES], 0),
@@ -34,7 +35,7 @@ def best_of(
     preparing = {p: cost_of(p.preparation + p.moves, chip) for p in placements}
 
     def standing(p: Placement) -> tuple[float, ...]:
-        excess = round(max(0, preparing[p] - bar), 12)
+        excess = round(max(0, preparing[p] - max(bar, _GOOD_ENOUGH)), 12)
         gates = coupler_uses(p.preparation + p.moves).total()
         return p.outgrows_exact_values, gates, excess, len(p.sites)
 

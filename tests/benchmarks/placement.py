@@ -22,7 +22,7 @@ CHIPS = ("fake_fez", "fake_torino", "fake_brisbane")
 SEEDS = range(3)
 SHAPES = {
     **{f"chain of {n}": rx.generators.path_graph(n) for n in (10, 30, 50, 70, 100)},
-    **{f"ring of {n}": rx.generators.cycle_graph(n) for n in (8, 12, 20, 30)},
+    **{f"ring of {n}": rx.generators.cycle_graph(n) for n in (6, 8, 12, 20, 30)},
     **{f"ladder of {2 * n}": rx.generators.grid_graph(n, 2) for n in (4, 10, 20)},
     **{f"tree of {n}": rx.generators.full_rary_tree(2, n) for n in (7, 15, 31)},
 }

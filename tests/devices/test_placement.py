@@ -84,7 +84,7 @@ def assert_faithful(plan, device, **options):
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(3), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(3, 24))]
+    "seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 24))]
 )
 def test_random_plans_keep_their_probabilities(seed):
     rng = np.random.default_rng(seed)
@@ -106,7 +106,7 @@ def test_random_plans_keep_their_probabilities(seed):
     ("name", "graph"),
     [
         ("fake_fez", rx.generators.cycle_graph(12)),
-        ("fake_torino", rx.generators.path_graph(30)),
+        pytest.param("fake_torino", rx.generators.path_graph(30), marks=pytest.mark.slow),
         pytest.param("fake_fez", rx.generators.path_graph(100), marks=pytest.mark.slow),
     ],
 )
@@ -274,3 +274,11 @@ def test_spare_qubits_do_not_put_exact_values_out_of_reach():
     plan = graph_plan(rx.generators.cycle_graph(9))
     program, _ = assert_faithful(plan, resolve_backend("fake_fez"))
     assert len(program.active) <= MAX_DENSITY_QUBITS
+
+
+@pytest.mark.slow
+def test_a_tiny_gain_in_the_preparation_does_not_buy_a_bad_readout():
+    plan, device = dnc.manila_plan(), resolve_backend("fake_torino")
+    _, layout = compile_plan(plan, device)
+    errors = [device.target["measure"][q,].error for q in range(device.num_qubits)]
+    assert max(errors[q] for q in layout) < np.median(errors)
