@@ -63,7 +63,7 @@ def resolve_backend(backend: Backend) -> BackendV2:
     """The backend for None or "ideal", for "fake_…", for "ibm_…", or the object itself."""
     if backend is None or backend == "ideal":
         return AerSimulator()
-    if isinstance(backend, str) and backend.startswith("ibm_"):
+    if isinstance(backend, str) and backend.startswith(("ibm_", "mock_")):
         return ibm_account.ibm_backend(backend)
     if isinstance(backend, str):
         return _fake_device(backend)
@@ -97,8 +97,14 @@ def _kinds(backend: object) -> set[str]:
 
 
 def is_hardware(backend: BackendV2) -> bool:
-    """Whether running on `backend` spends real quantum time."""
+    """Whether `backend` runs on IBM's service, where time is paid for."""
     return "IBMBackend" in _kinds(backend)
+
+
+def is_mock(backend: BackendV2) -> bool:
+    """Whether `backend` is one of the service's mock devices, which return random bits."""
+    # The name counts too, as a copy of the backend forgets the flag.
+    return is_hardware(backend) and (backend.is_mock or backend.name.startswith("mock_"))
 
 
 def is_aer(backend: BackendV2) -> bool:

@@ -1,10 +1,14 @@
 """The IBM account, its devices and the instance that pays for them."""
 
+import os
 from hashlib import sha256
-from typing import Any
+from typing import Any, NamedTuple
 
 from dncteach.devices.ibm_faults import asking_ibm, describe
 from dncteach.errors import HardwareError, InputError
+
+# IBM's client gives no rate for a resource unit, so the preview states this one as an assumption.
+SECONDS_A_UNIT = 60
 
 HOW_TO_SIGN_IN = (
     "Create an API key and an instance (the Open Plan is free) at https://quantum.cloud.ibm.com. "
@@ -20,7 +24,8 @@ def open_service() -> Any:
     from qiskit_ibm_runtime.accounts import AccountNotFoundError
 
     try:
-        return QiskitRuntimeService()
+        # Left to itself, the client reads this variable only if the token is beside it.
+        return QiskitRuntimeService(instance=os.environ.get("QISKIT_IBM_INSTANCE") or None)
     except AccountNotFoundError:
         raise InputError(f"No IBM Quantum account was found. {HOW_TO_SIGN_IN}") from None
     except Exception as error:
@@ -94,12 +99,24 @@ def find_instance(service: Any, digest: str) -> str:
     )
 
 
-def seconds_left(backend: Any) -> float | None:
-    """Return the quantum time left on the backend's instance, or None if it has no limit."""
+class Quota(NamedTuple):
+    """The time left, or None if there is no limit; and the units, if it came from them."""
+
+    seconds: float | None
+    units: float | None = None
+
+
+def quota_left(backend: Any) -> Quota:
+    """Return what is left on the backend's instance."""
     service = backend.service
     with asking_ibm("read the quota", service):
         crn = instance_of(backend)["crn"]
         if service.active_instance() != crn:  # usage() speaks of the instance last used
             service.backend(backend.name, instance=crn)
         usage = service.usage()
-    return 0.0 if usage.get("usage_limit_reached") else usage.get("usage_remaining_seconds")
+    if usage.get("usage_limit_reached"):
+        return Quota(0.0)
+    seconds, units = usage.get("usage_remaining_seconds"), usage.get("usage_remaining_ru")
+    if seconds is None and units is not None:
+        return Quota(units * SECONDS_A_UNIT, units)
+    return Quota(seconds)

@@ -32,14 +32,24 @@ def describe(error: BaseException, service: Any = None) -> str:
     return redact(str(getattr(error, "message", error)) or type(error).__name__, service)
 
 
-def http_status(error: BaseException | None) -> int | None:
+def http_status(error: BaseException) -> int | None:
     """Return the HTTP status behind `error`, which the client keeps only in the chain."""
+    codes = (getattr(getattr(own, "response", None), "status_code", None) for own in _chain(error))
+    return next((int(code) for code in codes if code is not None), None)
+
+
+def is_from_network(error: BaseException) -> bool:
+    """Whether a request or its answer failed, and not the client's own work before it."""
+    from qiskit_ibm_runtime.api.exceptions import RequestsApiError
+
+    # The errors of `requests` are OSErrors.
+    return any(isinstance(own, OSError | RequestsApiError) for own in _chain(error))
+
+
+def _chain(error: BaseException | None) -> Iterator[BaseException]:
     while error is not None:
-        code = getattr(getattr(error, "response", None), "status_code", None)
-        if code is not None:
-            return int(code)
+        yield error
         error = error.__cause__ or error.__context__
-    return None
 
 
 @contextmanager

@@ -4,8 +4,8 @@ The record file is the only state. IBM's client is imported when a function firs
 """
 
 from dncteach.errors import HardwareError
-from dncteach.ibm.collection import collect, status
-from dncteach.ibm.cost import Confirm, Preview
+from dncteach.ibm.collection import cancel, collect, status
+from dncteach.ibm.consent import Confirm, Preview
 from dncteach.ibm.reporting import Status
 from dncteach.ibm.submission import preview, resume, run_on_hardware, submit
 
@@ -14,6 +14,7 @@ __all__ = [
     "HardwareError",
     "Preview",
     "Status",
+    "cancel",
     "collect",
     "preview",
     "resume",

@@ -1,124 +1,130 @@
-"""What a run will cost, and the reader's consent to it."""
+"""How long a record's jobs will take on a device, and what else its Preview must say."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
 from qiskit.exceptions import QiskitError
 
 from dncteach.circuits.program import CircuitBuilder
-from dncteach.devices.backends import is_hardware
-from dncteach.devices.ibm_account import instance_of, seconds_left
-from dncteach.display import Summary, format_qubits
-from dncteach.errors import HardwareError, InputError
+from dncteach.devices import ibm_account
+from dncteach.devices.backends import is_hardware, is_mock
+from dncteach.devices.ibm_faults import asking_ibm
+from dncteach.errors import InputError
+from dncteach.ibm.consent import Preview, duration
+from dncteach.ibm.modes import mode_of
+from dncteach.ibm.options import default_cap, shots_run, twirls
 from dncteach.ibm.packing import EXECUTION_SECONDS, JOB_SECONDS, Pack, pack_shots
 from dncteach.record import Record
 
 USUAL_REP_DELAY = 250e-6  # the pause between shots that IBM's rule of thumb assumes
+LONG_QUEUE = 100
+
+_UNTWIRLED = (
+    "Twirling is off, so a faulty gate that both the preparation and the verifier use may cancel, "
+    "and a wrong state may pass with a fidelity near 1. Plan with twirl=True to expose it."
+)
+_IBM_TWIRLS = (
+    "IBM's twirling gives many shots one randomisation, which the interval does not allow for; "
+    "on gates it also twirls the preparation, and so changes the state."
+)
+_MOCK = "This is a mock device: it returns random bits, from which no fidelity follows."
 
 
-@dataclass(frozen=True, repr=False)
-class Preview(Summary):
-    """What would be sent. `executions` is `shots` plus the padding that packing adds."""
+class Workload:
+    """The circuits of `record` on `backend`, under the record's sampler options."""
 
-    device: str
-    simulated: bool
-    qubits: tuple[int, ...]
-    circuits: int
-    shots: int
-    executions: int
-    jobs: int
-    quantum_seconds: float
-    instance: str | None = None
-    seconds_left: float | None = None
+    def __init__(self, record: Record, backend: Any) -> None:
+        self.record, self.backend = record, backend
+        self.options = record.details.get("sampler_options", {})
+        program = record.program
+        lengths = [len(program.verifying_side(i)) for i in range(record.plan.num_circuits)]
+        longest = lengths.index(max(lengths))
+        # The instructions of a circuit: preparation, barrier, verifying side and measurements.
+        self._size = len(program.preparation) + 1 + lengths[longest] + record.plan.width
+        try:
+            seconds = CircuitBuilder(program).build(longest).estimate_duration(backend.target)
+        except QiskitError:  # a simulator's gates have no durations
+            seconds = 0.0
+        # IBM's rule of thumb, lengthened for a slower device or a long circuit.
+        self._each = self._rep_delay() + max(EXECUTION_SECONDS - USUAL_REP_DELAY, seconds)
 
-    def _summary(self) -> tuple[str, dict[str, Any]]:
-        left = self.seconds_left
-        rows = {
-            "device": self.device + (" (simulated: nothing is sent)" if self.simulated else ""),
-            "instance": self.instance,
-            "qubits": format_qubits(self.qubits),
-            "circuits": f"{self.circuits:,}",
-            "shots": f"{self.shots:,} planned, {self.executions:,} executed on a device",
-            "jobs": f"{self.jobs:,}",
-            "quantum time": f"about {_duration(self.quantum_seconds)}, not counting the queue",
-            "quota left": None if left is None else _duration(left),
+    def packs(self) -> list[Pack]:
+        """Share out all the shots of the record's plan among jobs."""
+        shots, seed = self.record.plan.shots, self.record.seed
+        spare = shots_run(1, self.options) - 1
+        return pack_shots(shots, seed, self._size, self._each, spare)
+
+    def executions(self, pack: Pack) -> int:
+        """The shots really run and paid for, surplus included."""
+        return shots_run(pack.shots, self.options) * len(pack.circuits)
+
+    def seconds(self, pack: Pack) -> float:
+        """The quantum time that the job should take."""
+        return JOB_SECONDS + self.executions(pack) * self._each
+
+    def cap(self, pack: Pack) -> int:
+        """The job's `max_execution_time`: the user's, or the estimate with room to spare."""
+        seconds, chosen = self.seconds(pack), self.record.details.get("max_execution_time")
+        if chosen is not None and chosen < seconds:
+            raise InputError(
+                f"max_execution_time={chosen} would stop a job that needs about "
+                f"{duration(seconds)}, which is then charged and returns nothing. Raise it, or ask "
+                "for fewer copies."
+            )
+        return chosen or default_cap(seconds, len(pack.circuits))
+
+    def price(self, packs: Sequence[Pack], caps: Sequence[int]) -> Preview:
+        """Return the Preview of running `packs`."""
+        cost = Preview(
+            device=self.record.backend,
+            simulated=self.record.simulated,
+            qubits=self.record.layout,
+            circuits=len({index for pack in packs for index in pack.circuits}),
+            shots=sum(sum(pack.keep) for pack in packs),
+            executions=sum(map(self.executions, packs)),
+            jobs=len(packs),
+            quantum_seconds=sum(map(self.seconds, packs)),
+            sampler_options=self.options,
+        )
+        if is_hardware(self.backend):
+            return self._at_ibm(replace(cost, caps=tuple(caps)))
+        return cost
+
+    def _at_ibm(self, cost: Preview) -> Preview:
+        """Add who pays, and the state of the device."""
+        backend, plan = self.backend, self.record.plan
+        instance, quota = ibm_account.instance_of(backend), ibm_account.quota_left(backend)
+        with asking_ibm(f"read the status of {backend.name}", backend.service):
+            status = backend.status()
+        state = (status.status_msg or "offline") if status.status_msg != "active" else "offline"
+        stopped = f"The device is not taking jobs from its queue ({state}), so these would wait."
+        warnings = {
+            _MOCK: is_mock(backend),
+            stopped: not status.operational or status.status_msg != "active",
+            "The queue is long, so the wait may be too.": status.pending_jobs >= LONG_QUEUE,
+            _UNTWIRLED: plan.has_verifying_gates and not plan.twirled,
+            _IBM_TWIRLS: twirls(self.options),
         }
-        return "Preview", {name: text for name, text in rows.items() if text}
-
-
-Confirm = bool | Callable[[Preview], bool]
-
-
-def pack_record(record: Record, backend: Any) -> list[Pack]:
-    """Share out all the shots of the record's plan among jobs."""
-    return pack_shots(record.plan.shots, _sizes(record), _execution_seconds(record, backend))
-
-
-def price(record: Record, packs: Sequence[Pack], backend: Any) -> Preview:
-    """Return the Preview of running `packs` of the record's circuits."""
-    indices = {index for pack in packs for index in pack.circuits}
-    executions = sum(pack.executions for pack in packs)
-    instance = instance_of(backend) if is_hardware(backend) else None
-    return Preview(
-        device=record.backend,
-        simulated=instance is None,
-        qubits=record.layout,
-        circuits=len(indices),
-        shots=sum(sum(pack.keep) for pack in packs),
-        executions=executions,
-        jobs=len(packs),
-        quantum_seconds=JOB_SECONDS * len(packs) + executions * _execution_seconds(record, backend),
-        instance=f"{instance['name']} ({instance['plan']} plan)" if instance else None,
-        seconds_left=seconds_left(backend) if instance else None,
-    )
-
-
-def check_confirm(confirm: object) -> None:
-    """Refuse look-alikes such as "no", which Python would take for true."""
-    if not (isinstance(confirm, bool | np.bool_) or callable(confirm)):
-        raise InputError(
-            f"confirm={confirm!r} is not understood: give True, or a function that is given "
-            "the Preview and returns True or False."
+        return replace(
+            cost,
+            instance=f"{instance['name']} ({instance['plan']} plan)",
+            seconds_left=quota.seconds,
+            units_left=quota.units,
+            mode=mode_of(backend),
+            queue=status.pending_jobs,
+            warnings=tuple(text for text, applies in warnings.items() if applies),
         )
 
-
-def get_consent(cost: Preview, confirm: Confirm) -> None:
-    """Return only if the quota covers `cost` and the reader agrees to it."""
-    # IBM's client only warns, and a job cut off by the quota gives nothing for its time.
-    if cost.seconds_left is not None and cost.quantum_seconds > cost.seconds_left:
-        raise HardwareError(
-            f"Nothing was submitted, as the instance has too little quantum time left.\n{cost}\n"
-            "Ask for fewer copies, use another instance, or wait until the quota is renewed."
-        )
-    answer = confirm(cost) if callable(confirm) else confirm
-    if not (isinstance(answer, bool | np.bool_) and answer):
-        raise InputError(
-            f"Nothing was submitted, as this use of a real device is not confirmed.\n{cost}\n"
-            "To go ahead, repeat the call with confirm=True."
-        )
-
-
-def _sizes(record: Record) -> list[int]:
-    """The instructions of each circuit: preparation, barrier, verifying side and measurements."""
-    shared = len(record.program.preparation) + 1 + record.plan.width
-    return [shared + len(verifier) for verifier in record.program.verifiers]
-
-
-def _execution_seconds(record: Record, backend: Any) -> float:
-    """IBM's rule of thumb, lengthened for a slower device or a long circuit."""
-    configuration = backend.configuration() if hasattr(backend, "configuration") else None
-    rep_delay = getattr(configuration, "default_rep_delay", None) or USUAL_REP_DELAY
-    longest = CircuitBuilder(record.program).build(int(np.argmax(_sizes(record))))
-    try:
-        duration = longest.estimate_duration(backend.target)
-    except QiskitError:  # a simulator's gates have no durations
-        duration = 0.0
-    return rep_delay + max(EXECUTION_SECONDS - USUAL_REP_DELAY, duration)
-
-
-def _duration(seconds: float) -> str:
-    if seconds < 120:
-        return f"{seconds:.0f} s"
-    return f"{seconds / 60:.1f} min" if seconds < 7200 else f"{seconds / 3600:,.1f} h"
+    def _rep_delay(self) -> float:
+        backend = self.backend
+        configuration = backend.configuration() if hasattr(backend, "configuration") else None
+        chosen = self.options.get("execution", {}).get("rep_delay")
+        if chosen is None:
+            return getattr(configuration, "default_rep_delay", None) or USUAL_REP_DELAY
+        low, high = getattr(configuration, "rep_delay_range", None) or (0, 1)
+        if not low <= chosen <= high * (1 + 1e-9):
+            raise InputError(
+                f"rep_delay={chosen!r} is out of range: {backend.name} takes {low:g} to {high:g} s."
+            )
+        return chosen

@@ -1,9 +1,11 @@
-"""Pack circuits of unequal shot counts into few jobs, each of which has one shot count.
+"""Spread circuits of unequal shot counts over a run's jobs, in a shuffled order.
 
-A circuit that needs n shots goes ceil(n / s) times into a job of s shots, and the surplus is
-dropped. More shot counts mean less surplus but more jobs, so they are chosen to cost least.
+A job is a list of PUBs: circuits that all get the same number of shots, s. A circuit that needs n
+shots becomes ceil(n / s) PUBs, one in each equal stretch of the run, at a random place in it. So no
+circuit is tied to a time, and under drift the estimate is that of the run's mean fidelity.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -20,98 +22,97 @@ MAX_INSTRUCTIONS = 1_000_000
 MAX_PUBS = 5_000
 MAX_SHOTS = 100_000
 
-# A PUB (one entry of a job) counts as this many executions, or one-shot jobs would look free.
+# A PUB counts as this many executions, or one-shot PUBs would look free.
 PUB_WEIGHT = 20
-# Every job queues, so one more shot count must also save this share of the whole run.
-QUEUE_WEIGHT = 0.01
+# A PUB's shots may share one moment's drift. That adds little to the shot noise of n shots while
+# s is at most a few times √n, or is small anyway.
+SHOTS_PER_ROOT = 4
+FEW_SHOTS = 32
+
+_ORDER_STREAM = 13  # keeps the order independent of all else that the seed draws
 
 
 @dataclass(frozen=True)
 class Pack:
-    """One job's work: `keep[k]` shots of circuit `circuits[k]`, run `shots` at a time."""
+    """One job's work: PUB k runs `circuits[k]` for `shots` shots, of which `keep[k]` are kept."""
 
     shots: int
     circuits: tuple[int, ...]
     keep: tuple[int, ...]
+    phases: tuple[int, ...] = ()
 
-    @property
-    def repeats(self) -> tuple[int, ...]:
-        """How many PUBs each circuit takes."""
-        return tuple(-(-count // self.shots) for count in self.keep)
+    def kept(self, pub: int) -> np.ndarray:
+        """Which of a PUB's shots are kept: evenly spaced ones, from a random phase.
 
-    @property
-    def executions(self) -> int:
-        """The shots really run and paid for, surplus included."""
-        return self.shots * sum(self.repeats)
+        They are chosen by position, never by value, so dropping the rest biases nothing.
+
+        >>> Pack(10, circuits=(0,), keep=(3,), phases=(4,)).kept(0)
+        array([1, 4, 8])
+        """
+        places = np.arange(self.keep[pub])
+        if not self.phases:  # a job from a record of format 1
+            return places
+        return (places * self.shots + self.phases[pub]) // self.keep[pub]
 
 
 def pack_shots(
-    shots: Sequence[int], sizes: Sequence[int], execution_seconds: float = EXECUTION_SECONDS
+    shots: Sequence[int],
+    seed: int,
+    size: int = 1,
+    execution_seconds: float = EXECUTION_SECONDS,
+    spare_shots: int = 0,
 ) -> list[Pack]:
-    """Share out `shots[i]` shots of circuit i, which has `sizes[i]` instructions, among jobs.
+    """Share out `shots[i]` shots of circuit i among jobs. `seed` sets the order, and not the cost.
 
-    >>> pack_shots([1000, 2000, 990], sizes=[9, 9, 9])
-    [Pack(shots=1000, circuits=(0, 1, 2), keep=(1000, 2000, 990))]
+    The longest circuit has `size` instructions, and the service may add `spare_shots` to a PUB.
+
+    >>> (pack,) = pack_shots([64, 64, 30], seed=1)
+    >>> pack.shots, sorted(pack.circuits)
+    (32, [0, 0, 1, 1, 2])
     """
-    max_executions = min(MAX_EXECUTIONS, int(MAX_SECONDS / execution_seconds))
-    members: dict[int, list[int]] = {}
-    job_cost = JOB_SECONDS / execution_seconds + QUEUE_WEIGHT * sum(shots)
-    level_of = _choose_levels(shots, min(MAX_SHOTS, max_executions), job_cost)
-    for index, count in enumerate(shots):
-        if count:
-            members.setdefault(level_of[count], []).append(index)
-    return [
-        pack
-        for level, indices in sorted(members.items())
-        for pack in _fill(level, indices, shots, sizes, min(MAX_PUBS, max_executions // level))
-    ]
+    counts = np.array(shots, dtype=np.int64)
+    if not counts.any():
+        return []
+    most_executions = min(MAX_EXECUTIONS, int(MAX_SECONDS / execution_seconds))
+
+    def jobs_for(pubs: int, level: int) -> int:
+        room = min(MAX_PUBS, MAX_INSTRUCTIONS // size, most_executions // (level + spare_shots))
+        return -(-pubs // max(room, 1))
+
+    def cost(level: int) -> float:
+        pubs = int((-(-counts // level)).sum())
+        overhead = jobs_for(pubs, level) * JOB_SECONDS / execution_seconds
+        # Among equal counts, a few more PUBs are better than running shots that nobody asked for.
+        weight = PUB_WEIGHT if (counts % level).any() else PUB_WEIGHT / 2
+        return pubs * (level + weight) + overhead
+
+    level = min(_levels(counts[counts > 0], min(MAX_SHOTS, most_executions)), key=cost)
+    rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_ORDER_STREAM,)))
+    pubs = _shuffled_pubs(counts, level, rng)
+    jobs = np.array_split(pubs, jobs_for(len(pubs), level))
+    return [Pack(level, *map(tuple, job.T.tolist())) for job in jobs]
 
 
-def _choose_levels(shots: Sequence[int], highest: int, job_cost: float) -> dict[int, int]:
-    """Map each count to its job's shot count, adding or swapping levels while that pays."""
-    counts, circuits = np.unique([count for count in shots if count], return_counts=True)
-    if not len(counts):
-        return {}
-    even_splits = -(-counts // -(-counts // highest))
-    commonest = even_splits[np.argsort(-circuits, kind="stable")[:60]]
-    ladder = np.geomspace(1, even_splits.max(), 60).round().astype(int)
-    levels = np.union1d(commonest, ladder)[:, None]
-    costs = circuits * -(-counts // levels) * (levels + PUB_WEIGHT)  # level by count
-
-    def add_best(kept: list[int]) -> tuple[float, list[int]]:
-        totals = np.minimum(costs, costs[kept].min(axis=0)) if kept else costs
-        sums = totals.sum(axis=1)
-        return sums.min() + job_cost * (len(kept) + 1), [*kept, int(sums.argmin())]
-
-    cost, chosen = add_best([])
-    while True:
-        swaps = [[other for other in chosen if other != level] for level in chosen]
-        lower_cost, better = min(add_best(kept) for kept in [chosen, *swaps])
-        if lower_cost >= cost:
-            break
-        cost, chosen = lower_cost, better
-    best = levels[chosen, 0][costs[chosen].argmin(axis=0)]
-    return dict(zip(counts.tolist(), best.tolist(), strict=True))
+def _levels(counts: np.ndarray, highest: int) -> list[int]:
+    """The values of s worth trying: a ladder, and those that divide the commonest counts best."""
+    highest = min(highest, max(FEW_SHOTS, int(SHOTS_PER_ROOT * math.sqrt(counts.mean()))))
+    values, times = np.unique(counts, return_counts=True)
+    commonest = values[np.argsort(-times, kind="stable")[:20]]
+    # A few more PUBs than the fewest may divide a count with nothing over.
+    pubs = -(-commonest // highest) + np.arange(4)[:, None]
+    ladder = np.geomspace(1, highest, 40).round().astype(int)
+    return np.union1d(-(-commonest // pubs), ladder).tolist()
 
 
-def _fill(
-    level: int, indices: list[int], shots: Sequence[int], sizes: Sequence[int], max_pubs: int
-) -> list[Pack]:
-    """Fill jobs of `level` shots one after another; a circuit may spill into the next."""
-    jobs: list[dict[int, int]] = [{}]
-    pubs = instructions = 0
-    for index in indices:
-        left, size = int(shots[index]), max(sizes[index], 1)
-        while left:
-            room = min(max_pubs - pubs, (MAX_INSTRUCTIONS - instructions) // size)
-            if room < 1 and pubs:
-                jobs.append({})
-                pubs = instructions = 0
-                continue
-            repeats = min(max(room, 1), -(-left // level))
-            taken = min(left, repeats * level)
-            jobs[-1][index] = taken
-            left -= taken
-            pubs += repeats
-            instructions += repeats * size
-    return [Pack(level, tuple(job), tuple(job.values())) for job in jobs]
+def _shuffled_pubs(counts: np.ndarray, level: int, rng: np.random.Generator) -> np.ndarray:
+    """A row (circuit, keep, phase) for each PUB, in the order in which they are sent."""
+    repeats = -(-counts // level)
+    circuit = np.repeat(np.arange(len(counts)), repeats)
+    turn = np.concatenate([np.arange(own) for own in repeats])
+    turns, count = repeats[circuit], counts[circuit]
+    # A circuit's PUBs keep equal shares, and chance decides which of them keep one shot more.
+    start = rng.integers(np.maximum(repeats, 1))[circuit]
+    keep = (count * (turn + 1) + start) // turns - (count * turn + start) // turns
+    moment = (turn + rng.random(len(circuit))) / turns
+    phase = rng.integers(level, size=len(circuit))
+    return np.column_stack([circuit, keep, phase])[np.argsort(moment)]

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from html import escape
 
 from dncteach.errors import HardwareError
+from dncteach.ibm.accounting import describe_usage
 from dncteach.ibm.jobs import Entry, is_coming, is_owed
 from dncteach.ibm.run_file import RunFile
 from dncteach.record import Record
@@ -24,6 +25,7 @@ class Status:
     shots_planned: int
     complete: bool
     note: str = ""
+    usage: str | None = None
 
     @classmethod
     def of(cls, record: Record, path: str, note: str = "") -> "Status":
@@ -37,6 +39,7 @@ class Status:
             planned,
             record.complete,
             note,
+            describe_usage(record),
         )
 
     @property
@@ -65,7 +68,8 @@ class Status:
 
     def __repr__(self) -> str:
         jobs = [_job_line(number, entry) for number, entry in enumerate(self.jobs, start=1)]
-        return "\n".join(filter(None, [self.headline, *jobs, self.note, self.advice]))
+        usage = self.usage and f"IBM has charged {self.usage}."
+        return "\n".join(filter(None, [self.headline, *jobs, usage, self.note, self.advice]))
 
     def _repr_html_(self) -> str:
         look = 'class="tex2jax_ignore mathjax_ignore" style="white-space:pre-wrap"'

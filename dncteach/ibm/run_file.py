@@ -1,5 +1,6 @@
 """The record file of a run in progress, which several processes may share."""
 
+import math
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -43,12 +44,12 @@ class RunFile:
         return record
 
     @contextmanager
-    def locked(self) -> Iterator[None]:
-        """Keep other processes out. The system frees the lock of a process that dies."""
+    def locked(self, seconds: float = math.inf) -> Iterator[None]:
+        """Keep other processes out, waiting `seconds` at most. A dead one's lock is freed."""
         check_destination(self.path)
         lock = FileLock(self.path.with_name(f".{self.path.name}.lock"))
         try:
-            lock.acquire(timeout=LOCK_SECONDS)
+            lock.acquire(timeout=max(0.0, min(LOCK_SECONDS, seconds)))
         except Timeout:
             raise HardwareError(
                 f"Another process is working on {self.name!r}. Try again when it has finished."

@@ -2,17 +2,18 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
 from qiskit import QuantumCircuit
 
 from dncteach.circuits.program import CircuitBuilder
 from dncteach.devices.chip import Chip
-from dncteach.devices.ibm_faults import describe, http_status
+from dncteach.devices.ibm_faults import describe, http_status, is_from_network
 from dncteach.errors import HardwareError
 from dncteach.ibm import pacing
-from dncteach.ibm.jobs import Entry, is_unsent, pack_of, survey
+from dncteach.ibm.jobs import Entry, is_unsent, pack_of, survey, with_entry
+from dncteach.ibm.modes import open_session
+from dncteach.ibm.options import Options, job_options
 from dncteach.ibm.packing import Pack
 from dncteach.ibm.reporting import say
 from dncteach.ibm.run_file import RunFile
@@ -28,7 +29,7 @@ def check_runnable(record: Record, packs: Sequence[Pack], backend: Any) -> None:
     The Sampler checks nothing, and the device may have been recalibrated since they were placed.
     """
     chip, program = Chip(backend), record.program
-    sides = [program.verifiers[index] for pack in packs for index in pack.circuits]
+    sides = map(program.verifying_side, {index for pack in packs for index in pack.circuits})
     used = {(op.name, op.qubits) for ops in (program.preparation, *sides) for op in ops}
     dead = [f"qubit {qubit}" for qubit in program.active if qubit not in chip.qubit_cost] + [
         f"{name} on qubits {list(qubits)}"
@@ -51,13 +52,13 @@ def send_unsent(file: RunFile, backend: Any) -> Record:
         if not is_unsent(entry):
             continue
         pacing.wait_for_turn(sent_at)
-        job_id = _send(entry, _pubs(builder, pack_of(entry)), backend)
+        own = record.details.get("sampler_options", {})
+        options = job_options(own, [entry["run"], entry["tag"]], entry["cap"])
+        job_id = _send(entry, _pubs(builder, pack_of(entry)), options, backend)
         sent_at.append(pacing.now())
         # Said before it is saved, so that not even a full disk hides the id.
         say(f"Submitted job {index + 1} of {len(record.jobs)} to {record.backend}: {job_id}")
-        sent = entry | {"id": job_id, "state": "QUEUED"}
-        jobs = (*record.jobs[:index], sent, *record.jobs[index + 1 :])
-        record = file.save(replace(record, jobs=jobs))
+        record = file.save(with_entry(record, index, id=job_id, state="QUEUED"))
     # Cancel any twin while it is still queued. If this fails, collecting tries again.
     with suppress(HardwareError):
         survey(record.jobs, backend.service)
@@ -65,27 +66,22 @@ def send_unsent(file: RunFile, backend: Any) -> Record:
 
 
 def _pubs(builder: CircuitBuilder, pack: Pack) -> list[QuantumCircuit]:
-    circuits = zip(map(builder.build, pack.circuits), pack.repeats, strict=True)
-    return [circuit for circuit, repeats in circuits for _ in range(repeats)]
+    built = {index: builder.build(index) for index in set(pack.circuits)}
+    return [built[index] for index in pack.circuits]
 
 
-def _send(entry: Entry, pubs: list[QuantumCircuit], backend: Any) -> str:
+def _send(entry: Entry, pubs: list[QuantumCircuit], options: Options, backend: Any) -> str:
     """Return the id of the entry's job, creating the job unless IBM already has it."""
     from qiskit_ibm_runtime import Sampler
 
-    # Spelt out, since a change of default would change the experiment or the order of its shots.
-    options = {
-        "twirling": {"enable_gates": False, "enable_measure": False},
-        "dynamical_decoupling": {"enable": False},
-        "execution": {"init_qubits": True, "meas_type": "classified"},
-        "environment": {"job_tags": [entry["run"], entry["tag"]]},
-    }
+    mode = open_session(backend) or backend
     pauses = iter(PAUSES_AFTER_429)
     while True:
         try:
-            return Sampler(backend, options=options).run(pubs, shots=entry["shots"]).job_id()
+            return Sampler(mode, options=options).run(pubs, shots=entry["shots"]).job_id()
         except Exception as error:  # the client's errors share no base class
             code, words = http_status(error), describe(error, backend.service)
+            local = not is_from_network(error)
         pause = next(pauses, None) if code == TOO_MANY_REQUESTS else None
         if pause:
             say(f"IBM asks for fewer requests; trying again in {pause} s.")
@@ -96,6 +92,8 @@ def _send(entry: Entry, pubs: list[QuantumCircuit], backend: Any) -> str:
                 return seen["id"]
         if pause:
             continue
+        if local:
+            raise HardwareError(f"IBM's client stopped a job on this machine, unsent: {words}")
         if code is not None and code < 500:
             raise HardwareError(f"IBM refused a job: {words}")
         raise HardwareError(

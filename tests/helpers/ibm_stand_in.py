@@ -11,6 +11,8 @@ import io
 import json
 import os
 import socket
+from datetime import UTC, datetime, timedelta
+from functools import cache
 from pathlib import Path
 from urllib.parse import parse_qs, urlsplit
 
@@ -26,20 +28,24 @@ from qiskit_ibm_runtime.api.auth import CloudAuth
 from qiskit_ibm_runtime.quantum_program.params_converters import QUANTUM_PROGRAM_PARAMS_CONVERTERS
 from qiskit_ibm_runtime.utils import validate_isa_circuits
 
-from dncteach.ibm import pacing
+from dncteach import graph_state, make_plan
+from dncteach.ibm import pacing, packing, submit
 
 TOKEN = "not-a-real-key-0123456789"
 FREE = "crn:v1:bluemix:public:quantum-computing:us-east:a/1:free::"
 PAID = "crn:v1:bluemix:public:quantum-computing:us-east:a/1:paid::"
 SNAPSHOTS = Path(fake_provider.__file__).parent / "backends"
-FAKES = {"ibm_manila": "FakeManilaV2", "ibm_fez": "FakeFez", "ibm_torino": "FakeTorino"}
+FAKES = {"manila": "FakeManilaV2", "fez": "FakeFez", "torino": "FakeTorino"}
+EPOCH = datetime(2030, 1, 1, tzinfo=UTC)  # job k starts k hours after it
 STATES = {
     "queued": {"status": "Queued"},
     "running": {"status": "Running"},
     "done": {"status": "Completed"},
+    "empty": {"status": "Completed"},  # its download has no body
     "short": {"status": "Completed"},  # comes back with a shot too few
     "failed": {"status": "Failed", "reason": "Control system fault", "reason_code": 9999},
     "cancelled": {"status": "Cancelled"},
+    "withdrawn": {"status": "Cancelled", "reason": "Instance limit reached", "reason_code": 1},
     "too long": {"status": "Cancelled", "reason": "Ran too long", "reason_code": 1305},
 }
 
@@ -55,6 +61,13 @@ class StandIn:
         self.usage = {"usage_limit_seconds": 600, "usage_consumed_seconds": 0}
         self.devices = {FREE: ["ibm_manila", "ibm_fez"], PAID: ["ibm_manila", "ibm_torino"]}
         self.dead_edges = []
+        self.recalibrations = []  # (hours after EPOCH, a function that edits the properties)
+        self.keeps_history = True
+        self.status = {"state": True, "status": "active", "length_queue": 3}
+        self.metered = {"qpu_charge_time_seconds": 3, "value": 0.05, "status": "complete"}
+        self.start_hours = {}  # by job id, for jobs that run out of turn
+        self.chunk = None  # the PUBs in a chunk; chunks run last to first
+        self.spoil = lambda job, pub, bits: bits  # edits the (shot, bit) array of a PUB
         self.unlisted = False  # True: searches do not show any job yet
         self.on_sleep = lambda: None
         self.clock = 0.0  # waiting takes no real time
@@ -148,13 +161,16 @@ class StandIn:
         jobs = {job["id"]: job for job in self.jobs if job["instance"] == instance}
         match route:
             case ["GET", "backends"]:
-                return 200, {"devices": [{"name": name} for name in self.devices.get(instance, [])]}
+                names = self.devices.get(instance, [])
+                kinds = ["mock" if name.startswith("mock_") else "production" for name in names]
+                devices = [{"name": n, "class": kind} for n, kind in zip(names, kinds, strict=True)]
+                return 200, {"devices": devices}
             case ["GET", "backends", name, "configuration"]:
                 return 200, _snapshot("conf", name)
             case ["GET", "backends", name, "properties"]:
-                return 200, self._properties(name)
+                return 200, self._properties(name, query.get("updated_before"))
             case ["GET", "backends", _, "status"]:
-                return 200, {"state": True, "status": "active"}
+                return 200, self.status
             case ["GET", "instances", "usage"]:
                 return 200, self.usage
             case ["POST", "sessions"] | ["GET" | "PATCH", "sessions", _]:
@@ -164,6 +180,8 @@ class StandIn:
             case ["GET", "jobs"]:
                 found = [job for job in jobs.values() if set(query["tags"]) <= set(job["tags"])]
                 found = [] if self.unlisted else found
+                if "include_mocks" not in query:
+                    found = [job for job in found if not job["backend"].startswith("mock_")]
                 start = int(query.get("offset", [0])[0])
                 return 200, {"jobs": found[start:][: int(query["limit"][0])], "count": len(found)}
             case [_, "jobs", job_id, *_] if job_id not in jobs:
@@ -172,13 +190,25 @@ class StandIn:
                 return 200, jobs[job_id] | {"state": STATES[jobs[job_id]["fate"]]}
             case ["GET", "jobs", job_id, "results"]:
                 return 200, self._results(jobs[job_id])
+            case ["GET", "jobs", job_id, "metrics"]:
+                if jobs[job_id]["fate"] in ("cancelled", "withdrawn"):
+                    return 200, {"usage": dict.fromkeys(self.metered, 0) | {"status": "complete"}}
+                start = EPOCH + timedelta(hours=self.start_hours.get(job_id, int(job_id[3:])))
+                return 200, {"usage": self.metered, "timestamps": {"running": start.isoformat()}}
             case ["POST", "jobs", job_id, "cancel"]:
+                if jobs[job_id]["fate"] not in ("queued", "running"):
+                    return 409, {"errors": [{"message": "The job has ended"}]}
                 self.set_fate(job_id, "cancelled")
                 return 204, ""
         raise NotImplementedError(route)
 
-    def _properties(self, name):
+    def _properties(self, name, before):
         properties = _snapshot("props", name)
+        for hours, edit in self.recalibrations:
+            date = EPOCH + timedelta(hours=hours)
+            if not (before and self.keeps_history) or date < datetime.fromisoformat(before[0]):
+                edit(properties)
+                properties["last_update_date"] = date.isoformat()
         for gate in properties["gates"]:
             if tuple(sorted(gate["qubits"])) in self.dead_edges:
                 next(p for p in gate["parameters"] if p["name"] == "gate_error")["value"] = 1
@@ -187,11 +217,11 @@ class StandIn:
     def _accept(self, request, instance):
         self.posted_at.append(self.clock)
         program = _decode(request["params"])
-        executions = program.shots * len(program.items)
+        executions = program.shots * sum(item.size() for item in program.items)
         if executions > 10_000_000:
             return 400, {"errors": [{"message": "Too many executions"}]}
-        device = getattr(fake_provider, FAKES[request["backend"]])()
-        validate_isa_circuits([item.circuit for item in program.items], device.target)
+        target = _target(request["backend"].partition("_")[2])
+        validate_isa_circuits([item.circuit for item in program.items], target)
         job = {
             "id": f"job{len(self.jobs):03}",
             "backend": request["backend"],
@@ -200,6 +230,7 @@ class StandIn:
             "session_id": request.get("session_id"),
             "instance": instance,
             "executions": executions,
+            "cost": request.get("cost"),
             "fate": self.fates.pop(0) if self.fates else "done",
         }
         (self.folder / f"{job['id']}.params").write_text(json.dumps(request["params"]))
@@ -210,27 +241,63 @@ class StandIn:
         """The job's QuantumProgram, decoded from what was sent."""
         return _decode(json.loads((self.folder / f"{job_id}.params").read_text()))
 
+    def options(self, job_id):
+        """The options that the job was sent with."""
+        return json.loads((self.folder / f"{job_id}.params").read_text())["options"]
+
     def _results(self, job):
-        if STATES[job["fate"]]["status"] != "Completed":
+        if STATES[job["fate"]]["status"] != "Completed" or job["fate"] == "empty":
             return ""
         program = self.program(job["id"])
         shots = program.shots - (job["fate"] == "short")
-        circuits = [item.circuit for item in program.items]
+        drawn = [_randomised(item) for item in program.items]
         simulator = AerSimulator(n_qubits=200, seed_simulator=10**7 * (1 + int(job["id"][3:])))
-        result = simulator.run(circuits, shots=shots, memory=True).result()
+        every = [circuit for circuits, _ in drawn for circuit in circuits]
+        result = simulator.run(every, shots=shots, memory=True).result()
+        memories = map(result.get_memory, range(len(every)))
         data = []
-        for index, circuit in enumerate(circuits):
-            (register,) = circuit.cregs
+        for pub, (circuits, flips) in enumerate(drawn):
             # Aer writes clbit 0 last; the service's arrays have it first.
-            bits = np.array([[c == "1" for c in shot[::-1]] for shot in result.get_memory(index)])
-            tensor = CompressedTensorModel.from_numpy(bits)
-            data.append({"results": {register.name: tensor}, "metadata": {}})
+            rows = [[[c == "1" for c in shot[::-1]] for shot in next(memories)] for _ in circuits]
+            bits = np.array(rows) if flips is not None else self.spoil(job, pub, np.array(rows[0]))
+            arrays = {circuits[0].cregs[0].name: bits} | (flips or {})
+            tensors = {name: CompressedTensorModel.from_numpy(own) for name, own in arrays.items()}
+            data.append({"results": tensors, "metadata": {}})
         return QuantumProgramResultModel(
             data=data,
-            metadata={"chunk_timing": []},
+            metadata={"chunk_timing": self._chunk_timing(len(data)) if self.chunk else []},
             passthrough_data=program.passthrough_data,
             semantic_role=program._semantic_role,
         ).model_dump_json()
+
+    def _chunk_timing(self, pubs):
+        return [
+            {
+                "start": EPOCH - timedelta(seconds=first + 1),
+                "stop": EPOCH - timedelta(seconds=first),
+                "parts": [
+                    {"idx_item": k, "size": 1, "permutation": [], "element_range": [0, 1, 1]}
+                    for k in range(pubs)[first:][: self.chunk]
+                ],
+            }
+            for first in range(0, pubs, self.chunk)
+        ]
+
+
+def _randomised(item):
+    """The circuits that stand for an item, and its measurement flips if IBM twirls it."""
+    if not hasattr(item, "samplex"):
+        return [item.circuit], None
+    item.samplex.finalize()
+    drawn = dict(item.samplex.sample(item.samplex_arguments, num_randomizations=item.size(), rng=1))
+    angles = drawn.pop("parameter_values")
+    flips = {name: own for name, own in drawn.items() if name.startswith("measurement_flips")}
+    return [item.circuit.assign_parameters(own) for own in angles], flips
+
+
+@cache
+def _target(city):
+    return getattr(fake_provider, FAKES[city])().target
 
 
 def _decode(params):
@@ -239,13 +306,25 @@ def _decode(params):
 
 
 def _snapshot(kind, name):
-    city = name.removeprefix("ibm_")
+    city = name.partition("_")[2]
     snapshot = json.loads((SNAPSHOTS / city / f"{kind}_{city}.json").read_text())
     return snapshot | {"backend_name": name}
 
 
 def _no_network(*_):
     raise AssertionError("A test tried to use the network.")
+
+
+def starter(monkeypatch, file):
+    """A function that submits a run to `file` in jobs of 100 shots: by default three."""
+    for name, limit in {"FEW_SHOTS": 100, "MAX_SHOTS": 100, "MAX_PUBS": 1}.items():
+        monkeypatch.setattr(packing, name, limit)
+
+    def start(copies=300, backend="ibm_manila", confirm=True, **options):
+        plan = make_plan(graph_state(2), method="uncompute", copies=copies)
+        return submit(plan, backend, file, confirm=confirm, **options)
+
+    return start
 
 
 @pytest.fixture(name="ibm")

@@ -8,7 +8,7 @@ import zipfile
 from pathlib import Path
 
 import pytest
-from ibm_stand_in import FREE, PAID, TOKEN, ibm_fixture  # noqa: F401
+from ibm_stand_in import FREE, PAID, TOKEN, ibm_fixture, starter  # noqa: F401
 from qiskit_ibm_runtime import QiskitRuntimeService
 
 import dncteach as dnc
@@ -16,7 +16,6 @@ from dncteach.devices.ibm_account import ibm_backend
 from dncteach.ibm import (
     HardwareError,
     collect,
-    packing,
     preview,
     resume,
     run_file,
@@ -30,14 +29,7 @@ RUN = "run.dnc"
 @pytest.fixture
 def start(ibm, monkeypatch):
     """Submits 300 shots as three jobs of 100."""
-    monkeypatch.setattr(packing, "MAX_SHOTS", 100)
-    monkeypatch.setattr(packing, "MAX_PUBS", 1)
-
-    def submit_plan(copies=300, backend="ibm_manila"):
-        plan = dnc.make_plan(dnc.graph_state(2), method="uncompute", copies=copies)
-        return submit(plan, backend, RUN, confirm=True)
-
-    return submit_plan
+    return starter(monkeypatch, RUN)
 
 
 def held():
@@ -67,7 +59,8 @@ def in_another_process(ibm, code):
     [
         ("failed", "ERROR.*Control system fault"),
         ("cancelled", "CANCELLED"),
-        ("too long", "ERROR.*ran longer than"),
+        ("too long", "ERROR.*ran longer than.*Ran too long"),
+        ("withdrawn", "CANCELLED.*Instance limit reached"),
         ("short", "UNUSABLE"),
     ],
 )

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
@@ -44,7 +45,8 @@ def test_manila_is_one_job_without_twirling_or_padding(ibm):
     )
     (job,) = ibm.jobs
     assert job["executions"] == 27 * 200
-    assert [item.circuit for item in ibm.program(job["id"]).items] == list(result.record.circuits)
+    sent = [result.record.circuits[index] for index in result.record.jobs[0]["circuits"]]
+    assert [item.circuit for item in ibm.program(job["id"]).items] == sent
 
 
 def test_bits_keep_their_places_beyond_one_byte():
@@ -64,15 +66,14 @@ def test_repeated_and_padded_circuits_get_their_own_shots(ibm, plan, monkeypatch
     record = dnc.run_plan(plan, "ibm_manila", confirm=True)
     assert cost.jobs == len(ibm.jobs) > 1
     assert cost.executions == sum(job["executions"] for job in ibm.jobs) > cost.shots == 403
-    expected = [[] for _ in plan.shots]
+    ran = [Counter() for _ in plan.shots]
     service = QiskitRuntimeService()
     for job in ibm.jobs:
         result = service.job(job["id"]).result()
         for item, pub in zip(ibm.program(job["id"]).items, result, strict=True):
-            index = record.program.names.index(item.circuit.name)
-            expected[index] += [int(bits, 2) for bits in pub.data.c.get_bitstrings()]
-    for rows, values, shots in zip(record.outcomes, expected, plan.shots, strict=True):
-        assert rows[:, 0].tolist() == values[:shots]
+            ran[record.program.names.index(item.circuit.name)].update(pub.data.c.get_counts())
+    assert record.complete
+    assert all(Counter(record.counts(index)) <= own for index, own in enumerate(ran))
 
 
 def test_jobs_join_an_open_batch(ibm, plan):
@@ -176,6 +177,7 @@ def test_with_no_account_the_error_says_how_to_get_one(monkeypatch):
 
 def test_a_saved_account_is_used_and_its_key_hidden(ibm, plan, monkeypatch):
     monkeypatch.delenv("QISKIT_IBM_TOKEN")
+    monkeypatch.delenv("QISKIT_IBM_INSTANCE")
     QiskitRuntimeService.save_account(token=TOKEN, instance=PAID, url="https://stand-in.invalid")
     assert preview(plan, "ibm_manila").instance.startswith("my-paygo")
     ibm.fail("GET /instances/usage", 401)
