@@ -12,7 +12,7 @@ import numpy as np
 from qiskit.providers import BackendV2
 
 from dncteach.circuits.ops import Op, Ops
-from dncteach.plan import Scoring, Term
+from dncteach.plan import Scoring, score_range
 from dncteach.record import Record
 from dncteach.verifier.distances import MAX_DISTANCE, Costs, Distance
 
@@ -26,11 +26,29 @@ class Budget(NamedTuple):
     bias_without_readout: Distance
 
 
-def noise_budget(record: Record, scoring: Scoring, backend: BackendV2) -> Budget:
-    """Add up the noise of the compiled circuits that `scoring` uses."""
+def noise_budget(record: Record, scoring: Scoring, devices: Sequence[BackendV2]) -> Budget:
+    """Add up the noise of the compiled circuits that `scoring` uses, on the worst of `devices`."""
+    parts, *rest = zip(*(_budget(record, scoring, device) for device in devices), strict=True)
+    worst_parts = tuple(map(Distance.of, np.max(parts, axis=0)))
+    return Budget(worst_parts, *(Distance.of(np.max(own, axis=0)) for own in rest))
+
+
+def owners(record: Record) -> dict[int, int]:
+    """The part of each device qubit. A spare one goes with the part that routes through it."""
+    layout, program = record.layout, record.program
+    owner = {layout[q]: part for part, region in enumerate(record.plan.regions) for q in region}
+    gates = (op for ops in program.distinct_verifiers for op in ops if op.name != "barrier")
+    links = sorted({op.qubits for op in gates if len(op.qubits) == 2})
+    links += [(b, a) for a, b in links]
+    while reached := {b: owner[a] for a, b in links if a in owner and b not in owner}:
+        owner |= reached
+    return owner
+
+
+def _budget(record: Record, scoring: Scoring, backend: BackendV2) -> tuple[np.ndarray, ...]:
+    """The fields of a Budget, as arrays."""
     program, regions = record.program, record.plan.regions
-    costs = Costs(backend, program.active)
-    owner = {record.layout[q]: part for part, region in enumerate(regions) for q in region}
+    costs, owner = Costs(backend, program.active), owners(record)
     readout = {site: costs.readout(site) for site in owner}
     ancillas = [
         [record.layout[q] for q in region if q not in part]
@@ -41,9 +59,10 @@ def noise_budget(record: Record, scoring: Scoring, backend: BackendV2) -> Budget
     # Each distinct gate is costed once, and a circuit is a count of them.
     number: dict[tuple[str, tuple[int, ...]], int] = {}
     uses = _uses(scoring)
+    sides = map(program.verifying_side, uses)
     listed = [
-        [number.setdefault(op[:2], len(number)) for op in program.verifiers[circuit]]
-        for circuit in uses
+        [number.setdefault(op[:2], len(number)) for op in side if op.name != "barrier"]
+        for side in sides
     ]
     table = np.zeros((len(number), len(regions), 3))
     for (name, on), index in number.items():
@@ -60,10 +79,7 @@ def noise_budget(record: Record, scoring: Scoring, backend: BackendV2) -> Budget
         parts = np.maximum(parts, total.clip(max=MAX_DISTANCE))
         bias += weight * total.sum(axis=0).clip(max=MAX_DISTANCE)
         without_readout += weight * gates.sum(axis=0).clip(max=MAX_DISTANCE)
-    worst_gate = table.max(axis=(0, 1), initial=0)
-    return Budget(
-        tuple(map(Distance.of, parts)), *map(Distance.of, (worst_gate, bias, without_readout))
-    )
+    return parts, table.max(axis=(0, 1), initial=0), bias, without_readout
 
 
 def _uses(scoring: Scoring) -> dict[int, tuple[float, int]]:
@@ -73,15 +89,11 @@ def _uses(scoring: Scoring) -> dict[int, tuple[float, int]]:
         shots = stratum.shots
         for block in stratum.blocks:
             weight, bits = uses.get(block.circuit, (0.0, 0))
+            low, high = score_range(block.terms)
             for term in block.terms:
-                weight += block.shots / shots * _half_range(term)
-                bits |= term.parity | term.zeros
-            uses[block.circuit] = weight, bits
+                bits |= term.parity | term.zeros | term.ones
+            uses[block.circuit] = weight + block.shots / shots * (high - low) / 2, bits
     return uses
-
-
-def _half_range(term: Term) -> float:
-    return abs(term.weight) * (1.0 if term.parity else 0.5 if term.zeros else 0.0)
 
 
 def _ancilla_cost(preparation: Ops, sites: Sequence[int], costs: Costs) -> np.ndarray:

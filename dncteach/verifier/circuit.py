@@ -60,9 +60,9 @@ def circuit_noise(
     draft = Draft(Problem(ops, (), tuple(range(circuit.num_qubits))))
     stratum = fixed_stratum((draft.circuit("circuit", ops), Term(1.0)), 1.0, 1)
     record = start_record(draft.finish(Scoring("circuit", (stratum,)), gamma=1), backend, 0, layout)
-    (compiled,) = record.program.verifiers
-    costs = Costs(backend, record.layout)
-    gates, readout = costs.gates(compiled), sum(map(costs.readout, record.layout), np.zeros(3))
+    compiled, (measured,) = record.program.verifying_side(0), record.program.measured
+    costs = Costs(backend, record.program.active)
+    gates, readout = costs.gates(compiled), sum(map(costs.readout, measured), np.zeros(3))
     return CircuitNoise(
         exact=_exact(compiled, costs),
         gates=Distance.of(gates.clip(max=MAX_DISTANCE)),

@@ -12,6 +12,7 @@ from qiskit.providers import BackendV2
 from qiskit.quantum_info import Choi
 
 from dncteach.circuits.ops import Op, at_origin
+from dncteach.devices.calibration import misreadings
 from dncteach.simulation.noise import Noise
 from dncteach.theory.diamond import bracket, channel_of
 
@@ -58,7 +59,7 @@ class Costs:
     """What each instruction on `qubits` of `backend` adds to a distance, as Distance's figures."""
 
     def __init__(self, backend: BackendV2, qubits: Sequence[int]) -> None:
-        self.noise = Noise(backend, qubits)
+        self.noise, self._backend = Noise(backend, qubits), backend
         self._known: dict[tuple[str, tuple[int, ...]], np.ndarray] = {}
 
     def gate(self, op: Op) -> np.ndarray:
@@ -76,7 +77,9 @@ class Costs:
     def readout(self, qubit: int) -> np.ndarray:
         """A misreading, as a bit flip before a perfect measurement. Its average hides the worse."""
         misread = self.noise.readout(qubit)[[0, 1], [1, 0]]
-        own = np.array([2 * misread.max(), 2 * misread.mean(), 4 * misread.mean()])
+        # A device's noise model holds only the average of the two errors that it reports.
+        worse = max([*misread, *misreadings(self._backend, qubit)])
+        own = np.array([2 * worse, 2 * misread.mean(), 4 * misread.mean()])
         return np.minimum(own + self.gate(Op("measure", (qubit,))), MAX_DISTANCE)
 
 

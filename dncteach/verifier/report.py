@@ -1,19 +1,23 @@
 """What Theorem 1 asks of the verifier, what a backend gives, and the bias that may follow."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from string import ascii_uppercase
 from typing import Any
 
 from dncteach.analysis.estimate import Estimate, analyze
-from dncteach.devices.backends import Backend, calibration_date, resolve_backend
+from dncteach.devices.backends import Backend, resolve_backend
 from dncteach.devices.starting import start_record
 from dncteach.display import Summary, format_qubits
 from dncteach.errors import InputError, check_fraction
 from dncteach.plan import Plan
 from dncteach.record import Record
-from dncteach.verifier.bias import noise_budget
+from dncteach.verifier.bias import noise_budget, owners
 from dncteach.verifier.distances import MODEL_CAVEAT, Distance, round_up
+from dncteach.verifier.history import devices_of_run
+
+_OUTSIDE_THEOREM = {"direct": "makes no cut", "schmidt": "does not use its circuits"}
 
 
 @dataclass(frozen=True, repr=False)
@@ -21,7 +25,7 @@ class NoiseReport(Summary):
     """A plan's two errors side by side: the bias from a noisy verifier, and sampling.
 
     `required` is Theorem 1's ε/4^(D+2) for each part, and `required_per_gate` is Section 4's
-    1/[640(21n − 25)]; both are None for a method that makes no cut. `parts` holds each part's
+    1/[640(21n − 25)]; both are None for a method outside the theorem. `parts` holds each part's
     diamond distance in its worst circuit, and `regions` the backend's qubits that it runs on.
     `bias` bounds how far the noise moves the uncorrected estimate's mean. `sampling_error` is
     Hoeffding's guarantee for the plan, and `estimate` the uncorrected result, if there is one.
@@ -63,7 +67,8 @@ class NoiseReport(Summary):
     def _summary(self) -> tuple[str, dict[str, Any]]:
         rows = {"backend": self.backend}
         if self.required is None:
-            rows["Theorem 1"] = "does not apply: this method makes no cut"
+            reason = _OUTSIDE_THEOREM.get(self.method, "makes no cut")
+            rows["Theorem 1"] = f"does not apply: this method {reason}"
         else:
             rows["Theorem 1 asks"] = (
                 f"{self.required:.3g} a part: ε/4^(D+2) for Algorithm 1 at "
@@ -109,26 +114,26 @@ def noise_report(
 ) -> NoiseReport:
     """Bound the bias that the noise model of `backend` gives `plan`. Nothing is run.
 
-    Given a Record or an Estimate from that backend, it uses the circuits as they ran, and shows
-    the real sampling interval. `epsilon` is the ε of Theorem 1's requirement, `layout` is as in
-    `run_plan`, and `estimator` as in `analyze`.
+    Given a Record or an Estimate from that backend, it uses the circuits and the calibration of
+    the run, and shows the real sampling interval. `epsilon` is the ε of Theorem 1's requirement,
+    `layout` is as in `run_plan`, and `estimator` as in `analyze`.
     """
-    epsilon, device = check_fraction("epsilon", epsilon), resolve_backend(backend)
+    epsilon = check_fraction("epsilon", epsilon)
     estimate, notes = None, []
     if isinstance(plan, Plan):
-        record = start_record(plan, device, 0, layout)
+        devices = [resolve_backend(backend)]
+        record = start_record(plan, devices[0], 0, layout)
     elif isinstance(plan, Record | Estimate):
         record, delta = (plan, None) if isinstance(plan, Record) else (plan.record, plan.delta)
-        if record.backend != device.name:
-            raise InputError(
-                f"This result came from {record.backend}, not {device.name}. Give that backend."
-            )
         if layout is not None:
             raise InputError("This result has its own layout. Omit layout=.")
+        devices = devices_of_run(record, backend)
         if record.complete:
             estimate = analyze(record, estimator=estimator, delta=delta, mitigate_readout=False)
-        if record.calibration_date != calibration_date(device):
-            notes.append("The device has been calibrated again since this run.")
+            while estimate.raw is not None:
+                estimate = estimate.raw
+        if len(devices) > 1:
+            notes.append(f"Each figure is the worst under the run's {len(devices)} calibrations.")
     else:
         raise InputError(
             f"Expected a Plan, a Record or an Estimate, not a {type(plan).__name__}. "
@@ -138,9 +143,14 @@ def noise_report(
     scoring, n = plan.scoring(estimator), len(plan.system)
     if plan.program.calibration:
         notes.append("These figures are for the estimate before readout correction.")
+    if scoring.amplified:
+        notes.append("These figures are for the estimate before extrapolation.")
+    if record.details.get("sampler_options"):
+        notes.append("The model leaves out what the run's sampler options do.")
     if not record.simulated:
         notes.append(f"The model is {MODEL_CAVEAT}.")
-    cuts = len(plan.parts) > 1 and scoring.name != "direct"
+    cuts = len(plan.parts) > 1 and scoring.name not in _OUTSIDE_THEOREM
+    owner = owners(record)
     delta = plan.delta if estimate is None else estimate.delta
     return NoiseReport(
         method=scoring.name,
@@ -150,11 +160,14 @@ def noise_report(
         delta=delta,
         denseness=plan.denseness,
         num_qubits=n,
-        required=epsilon / 4 ** (plan.denseness + 2) if cuts else None,
+        required=math.ldexp(epsilon, -2 * (plan.denseness + 2)) if cuts else None,
         required_per_gate=1 / (640 * (21 * n - 25)) if cuts else None,
-        regions=tuple(tuple(record.layout[q] for q in region) for region in plan.regions),
+        regions=tuple(
+            tuple(site for site in owner if owner[site] == part)
+            for part in range(len(plan.regions))
+        ),
         sampling_error=scoring.hoeffding_error(delta),
         estimate=estimate,
         notes=tuple(notes),
-        **noise_budget(record, scoring, device)._asdict(),
+        **noise_budget(record, scoring, devices)._asdict(),
     )

@@ -74,6 +74,8 @@ def measured_diamond_distance(
     save: PathLike | None = None,
     confirm: Confirm = False,
     progress: bool = True,
+    sampler_options: Any = None,
+    max_execution_time: int | None = None,
 ) -> MeasuredDistance:
     """Run process tomography of `circuit`: 12^n circuits of `shots` each, for n = 1 or 2.
 
@@ -84,7 +86,15 @@ def measured_diamond_distance(
         return _analysed(circuit)
     plan = tomography_plan(circuit, shots)
     record = run_plan(
-        plan, backend, seed=seed, layout=layout, save=save, confirm=confirm, progress=progress
+        plan,
+        backend,
+        seed=seed,
+        layout=layout,
+        save=save,
+        confirm=confirm,
+        progress=progress,
+        sampler_options=sampler_options,
+        max_execution_time=max_execution_time,
     )
     return _analysed(record)
 

@@ -1,6 +1,6 @@
 """The bound on the bias against the real bias, and what the report says."""
 
-from dataclasses import FrozenInstanceError
+from dataclasses import FrozenInstanceError, replace
 from functools import partial
 
 import numpy as np
@@ -18,9 +18,10 @@ from qiskit_aer.noise import (
 )
 
 import dncteach as dnc
+from dncteach.circuits.ops import Op
 from dncteach.devices.starting import start_record
 from dncteach.methods.planning import exhaustive_plan
-from dncteach.verifier import noise_report
+from dncteach.verifier import circuit_noise, noise_report
 from dncteach.verifier.distances import round_up
 
 
@@ -51,6 +52,7 @@ BACKENDS = {
     "manila": "fake_manila",
     "fez": "fake_fez",
 }
+EMPTY_BOUNDS = {("paper", "manila"), ("paper", "fez"), ("paired", "manila")}
 
 
 @pytest.mark.parametrize("backend", BACKENDS)
@@ -63,7 +65,7 @@ def test_the_bound_holds(method, backend):
     bias = noise_report(plan, BACKENDS[backend]).bias
     assert 1e-7 < abs(real_bias(plan, BACKENDS[backend])) <= bias.proven <= bias.worst_case
     assert bias.guess <= bias.proven * (1 + 1e-9)
-    assert bias.proven < 1 or (method == "paper" and backend in ("manila", "fez"))
+    assert bias.proven < 1 or (method, backend) in EMPTY_BOUNDS
 
 
 @pytest.mark.parametrize("backend", ["coherent", "fez"])
@@ -71,14 +73,40 @@ def test_the_bound_holds_for_three_parts(backend):
     plan = dnc.make_plan(dnc.brickwork(3, 2), parts=3)
     report = noise_report(plan, BACKENDS[backend])
     assert len(report.parts) == 3
-    assert 1e-7 < abs(real_bias(plan, BACKENDS[backend])) <= report.bias.proven < 1
+    assert 1e-7 < abs(real_bias(plan, BACKENDS[backend])) <= report.bias.proven < 1.5
+
+
+@pytest.mark.parametrize("options", [{"method": "schmidt"}, {"twirl": True, "copies": 200}])
+def test_the_bound_holds_for_the_schmidt_method_and_for_twirls(options):
+    plan = dnc.make_plan(dnc.brickwork(2, 2, seed=1), seed=1, **options)
+    backend = BACKENDS["depolarising"]
+    report = noise_report(plan, backend)
+    bias = dnc.exact_mean(plan, backend) - dnc.exact_mean(plan)
+    # That difference holds the preparation's noise too, which is no bias.
+    assert 0 < report.bias.proven < 0.2
+    assert abs(bias) <= report.bias.proven + 1 - dnc.true_fidelity(plan, backend)
+    assert ("does not apply" in str(report)) == (plan.method == "schmidt")
+
+
+def test_a_spare_qubit_counts_with_the_part_that_routes_through_it():
+    plan = dnc.make_plan(dnc.graph_state(2), method="uncompute")
+    record = start_record(plan, "fake_manila", layout=(0, 1))
+    (side,) = record.program.verifiers
+    detour = (Op("cx", (1, 2)),) * 2
+    routed = replace(record, program=replace(record.program, verifiers=((*detour, *side),)))
+    plain, longer = (noise_report(own, "fake_manila") for own in (record, routed))
+    cx = QuantumCircuit(2)
+    cx.cx(0, 1)
+    each = circuit_noise(cx, "fake_manila", layout=(1, 2)).gates.proven
+    assert longer.regions == ((0, 1, 2),)
+    assert longer.parts[0].proven == pytest.approx(plain.parts[0].proven + 2 * each)
 
 
 @pytest.mark.parametrize("estimator", ["manila", "direct"])
 def test_the_bound_holds_for_the_experiment(estimator):
     plan = dnc.manila_plan()
     report = noise_report(plan, "fake_manila", estimator=estimator)
-    assert 0.1 < -real_bias(plan, "fake_manila", estimator) <= report.bias.proven < 1
+    assert 0.1 < -real_bias(plan, "fake_manila", estimator) <= report.bias.proven < 1.5
     assert report.meets_theorem is (False if estimator == "manila" else None)
     quiet = dnc.SimulatedDevice("fake_manila", readout=False)
     assert noise_report(plan, quiet, estimator=estimator).bias == pytest.approx(

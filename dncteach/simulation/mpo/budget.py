@@ -5,7 +5,9 @@ from collections.abc import Callable
 MEMORY_LIMIT = 512 * 2**20
 MAX_BOND = 512
 _SECONDS_TO_FUSE_AN_OP = 5e-5
-_SHARE_TO_RISK = 0.25  # of the alternative's time, on fusing, which is lost if the state is too large
+_SHARE_TO_RISK = (
+    0.25  # of the alternative's time, on fusing, which is lost if the state is too large
+)
 _BYTES_OF_A_STEP = 3000
 _MATRICES_IN_AN_SVD = 8  # of the size of its input, with LAPACK's workspace
 _SECONDS_A_STEP = 1e-4
