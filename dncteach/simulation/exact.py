@@ -25,6 +25,7 @@ from dncteach.simulation.noise import Noise
 
 TOLERANCE = 1e-6
 """The estimated truncation error allowed in any probability behind an exact value."""
+_FEW_QUBITS, _TOLERANCE_ON_FEW = 8, 1e-11  # where truncating would save next to nothing
 
 _Uses = list[dict[tuple[Term, ...], float]]
 """For each circuit, the share in the estimate of each sum of terms."""
@@ -88,8 +89,9 @@ def _by_operator(program: Program, noise: Noise, uses: _Uses, dense_seconds: flo
         terms = [term for terms in uses[index] for term in terms]
         return float(distribution.means(terms) @ shares) if terms else 0.0
 
+    tolerance = _TOLERANCE_ON_FEW if len(program.active) <= _FEW_QUBITS else TOLERANCE
     try:
-        return sum(evolution.evolve(program, noise, mean, TOLERANCE, dense_seconds).values)
+        return sum(evolution.evolve(program, noise, mean, tolerance, dense_seconds).values)
     except OutOfReach as reason:
         if dense_seconds < math.inf:
             return None

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from tqdm.auto import tqdm
 
 DELAY_SECONDS = 2.0
-_LAYOUT = "{l_bar}{bar}| {elapsed}<{remaining}"
+_LAYOUT = "{l_bar}{bar}| [{elapsed}<{remaining}]"
 
 
 @contextmanager
@@ -24,4 +24,9 @@ def progress_bar(activity: str, show: bool = True) -> Iterator[Callable[[float],
         leave=False,
         disable=None if show else True,  # None keeps the bar out of pipes and log files
     ) as bar:
-        yield lambda share: bar.update(share - bar.n)
+
+        def show_share(share: float) -> None:
+            bar.n = share  # a sum of increments could round to more than the total
+            bar.update(0)
+
+        yield show_share

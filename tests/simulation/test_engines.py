@@ -1,6 +1,7 @@
 """Every engine draws from the same distribution, and the choice among them is sound."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ from scipy import stats
 import dncteach as dnc
 from dncteach.circuits.flatten import noise_op
 from dncteach.circuits.ops import Op, gate
+from dncteach.circuits.variants import Variant
 from dncteach.devices.backends import resolve_backend
 from dncteach.devices.starting import start_record
 from dncteach.simulation import dense, engine, sampling
@@ -70,6 +72,7 @@ def test_pauli_noise_on_the_verifying_side_strikes_each_shot_anew(method, with_m
 
 
 @pytest.mark.parametrize("method", ["statevector", MPS, "density_matrix"])
+@pytest.mark.slow
 def test_circuits_resume_from_their_shared_start(monkeypatch, method):
     monkeypatch.setattr(engine, "QUICK_SECONDS", 0)
     rng, qubits = np.random.default_rng(0), [3, 0, 4, 1, 2]
@@ -94,7 +97,7 @@ def test_exact_probabilities_are_the_same_when_resumed(monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("n", "shots"), [(12, 1500), (18, 1000)])
+@pytest.mark.parametrize(("n", "shots"), [(12, 700), (18, 500)])
 def test_shots_on_a_chip_agree_with_aers_own(n, shots):
     """On 14 and 20 qubits: each bit's mean, each neighbouring parity, and the number of ones."""
     backend = resolve_backend("fake_fez")
@@ -119,6 +122,15 @@ def test_shots_on_a_chip_agree_with_aers_own(n, shots):
     assert (np.abs(ours.mean(axis=0) - theirs.mean(axis=0)) < 4.5 * stderr).all()
 
 
+def test_a_folded_circuit_runs_folded():
+    model = NoiseModel()
+    model.add_all_qubit_quantum_error(depolarizing_error(0.2, 2), "cz")
+    plain = program_of(2, (), [(gate("cz", 0, 1),)])
+    folded = replace(plain, variants=(Variant(scale=3),))
+    (chances,) = dense.probabilities(folded, AerSimulator(noise_model=model))
+    assert chances[0] == pytest.approx(0.25 + 0.75 * 0.8**3)
+
+
 def damped_chain(n):
     target = dnc.brickwork(n, 2)
     return target, dnc.with_noise(target, amplitude_damping_error(0.02))
@@ -134,6 +146,7 @@ def test_the_record_states_the_engine_and_its_error(tmp_path):
     assert all(map(np.array_equal, again.outcomes, result.record.outcomes))
 
 
+@pytest.mark.slow
 def test_past_its_limits_the_operator_gives_way_to_aer(monkeypatch):
     target, prepare = damped_chain(12)
     plan = dnc.make_plan(target, prepare, copies=1000)

@@ -12,6 +12,7 @@ from qiskit_aer.noise import amplitude_damping_error, depolarizing_error
 import dncteach as dnc
 from dncteach.circuits.flatten import noise_op
 from dncteach.circuits.ops import gate
+from dncteach.circuits.rewrite import inverse
 from dncteach.devices.backends import resolve_backend
 from dncteach.devices.starting import start_record
 from dncteach.plan import Term
@@ -41,6 +42,7 @@ def test_probabilities_agree_with_the_density_matrix(n):
     assert distance(evolved(program, backend), program, backend) < 1e-6
 
 
+@pytest.mark.slow
 def test_a_routed_ring_on_a_chip_agrees_with_the_density_matrix():
     target = dnc.brickwork(5, 2)
     target.cz(0, 4)
@@ -57,12 +59,30 @@ def test_the_stated_error_covers_the_true_one(tolerance):
     assert 1e-9 < distance(found, program, backend) <= found.error <= tolerance
 
 
+@pytest.mark.slow
+def test_the_stated_error_covers_the_true_one_on_a_long_chain():
+    """The flips come before U, so after U† each bit is 1 with their chance."""
+    n, p, rng = 100, 0.01, np.random.default_rng(0)
+    tolerance = 1e-2  # at this depth a tighter one truncates nothing
+    gates = layers(range(n), 4, rng)
+    flips = [noise_op(flip("X", p), (q,)) for q in range(n)]
+    # Circuits that part ways after U keep it from cancelling against U†.
+    parted = (*(gate("id", q) for q in range(n)), *inverse(gates))
+    program = program_of(n, [*flips, *gates], [inverse(gates), parted])
+    terms = [Term(1.0, zeros=2**k - 1) for k in range(1, n + 1)]
+    noise = Noise(AerSimulator(), program.active)
+    found = evolution.evolve(program, noise, lambda _, own: own.means(terms), tolerance)
+    true_error = np.abs(np.array(found.values) - (1 - p) ** np.arange(1, n + 1)).max()
+    assert 1e-12 < true_error <= found.error <= tolerance
+
+
 def test_too_loose_a_first_cutoff_is_tightened(monkeypatch):
     monkeypatch.setattr(evolution, "_FIRST_MARGIN", 1e-4)
     program, backend = awkward_program(6, seed=0), harsh_backend(6)
     assert distance(evolved(program, backend), program, backend) < 1e-6
 
 
+@pytest.mark.slow
 def test_a_branch_of_tiny_norm_is_not_lost():
     """Half of the time 50 qubits become uniformly random: a part of ρ with norm 2^−25."""
     n = 51

@@ -3,9 +3,11 @@
 import io
 import math
 
+import numpy as np
 import pytest
 from oracle import assert_near, flip
-from qiskit.circuit.library import RXGate
+from qiskit.circuit.library import RXGate, SwapGate
+from qiskit.quantum_info import Kraus
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import amplitude_damping_error
 from qiskit_ibm_runtime.fake_provider import FakeRochesterV2
@@ -53,6 +55,21 @@ def test_planning_1000_qubits():
     assert (plan.widths, plan.copies, plan.optimal) == ((501, 501), 6640, True)
 
 
+def test_two_qubit_kraus_noise_on_a_long_chain():
+    target = dnc.brickwork(40, 2)
+    prepare = target.copy_empty_like()
+    prepare.append(Kraus([0.8 * np.eye(4), 0.6 * SwapGate().to_matrix()[::-1]]), [2, 0])
+    assert_near(dnc.verify(target, prepare.compose(target), copies=4000, seed=0), 0.64)
+
+
+@pytest.mark.slow
+def test_a_chain_of_100_qubits_on_a_chip():
+    result = dnc.verify(dnc.brickwork(100, 2), backend="fake_fez", copies=20_000, seed=0)
+    assert_near(result, dnc.exact_mean(result.record.plan, "fake_fez"))
+    error = result.record.plan.gamma * result.record.details["truncation_error_estimate"]
+    assert error < result.stderr / 20
+
+
 def test_kraus_noise_on_a_long_chain():
     target = dnc.brickwork(28, 2)
     prepare = target.copy_empty_like()
@@ -61,6 +78,7 @@ def test_kraus_noise_on_a_long_chain():
     assert_near(dnc.verify(target, prepare.compose(target), copies=1000, seed=0), 0.6)
 
 
+@pytest.mark.slow
 def test_nothing_is_truncated_or_attempted_without_hope():
     truncating = AerSimulator(matrix_product_state_max_bond_dimension=2)
     with pytest.raises(dnc.InputError, match="truncate"):

@@ -13,6 +13,7 @@ _MATRICES_IN_AN_SVD = 8  # of the size of its input, with LAPACK's workspace
 _SECONDS_A_STEP = 1e-4
 _SECONDS_AN_ENTRY = 1e-7
 _SECONDS_A_CUBED_SIDE = 4e-10
+_SECONDS_A_PRODUCT = 1e-10
 
 
 class OutOfReach(Exception):
@@ -24,7 +25,8 @@ class Budget:
 
     def __init__(self, steps: int, seconds: float, on_step: Callable[[float], object]) -> None:
         self._steps, self._seconds, self._on_step = steps, seconds, on_step
-        self._done, self._spent, self._held = 0, 0.0, 0
+        self._done, self._held = 0, 0
+        self._spent, self._drawing = 0.0, 0.0
 
     def start_step(self, tensor_bytes: int, bond: int) -> None:
         """Count a step, on a state of this size."""
@@ -41,6 +43,12 @@ class Budget:
         check_memory(self._held + _MATRICES_IN_AN_SVD * 8 * entries)
         self._spent += entries * (_SECONDS_AN_ENTRY + min(rows, columns) * _SECONDS_A_CUBED_SIDE)
         if self._spent / self._done * self._steps > self._seconds:
+            raise OutOfReach("would be slower")
+
+    def before_drawing(self, products: int) -> None:
+        """Count the multiplications of drawing shots, which can outweigh the evolution."""
+        self._drawing += products * _SECONDS_A_PRODUCT
+        if self._drawing > self._seconds:
             raise OutOfReach("would be slower")
 
 

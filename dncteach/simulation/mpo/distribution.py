@@ -1,7 +1,7 @@
 """The chances of one circuit's outcomes, as a product of matrices: shots and means from it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -19,7 +19,10 @@ class Distribution:
     change in the trace to the Hilbert-Schmidt norm of all that was dropped, and is not a bound.
     """
 
-    def __init__(self, state: Tensors, sites: Sequence[int]) -> None:
+    def __init__(
+        self, state: Tensors, sites: Sequence[int], before_drawing: Callable[[int], None]
+    ) -> None:
+        self._before_drawing = before_drawing
         self._bit_at = {site: bit for bit, site in enumerate(sites)}
         # rests[s] is the sum over all readings to the right of site s, scaled to length 1.
         tensors, rests, log_trace = [], [np.ones(1)], state.log_norm
@@ -45,6 +48,7 @@ class Distribution:
         counts, vectors = np.array([shots]), self._start[None]
         rows = np.zeros((1, (len(self._bit_at) + 7) // 8), dtype=np.uint8)
         for site, (tensor, rest) in enumerate(zip(self._tensors, self._rests, strict=True)):
+            self._before_drawing(len(vectors) * tensor.size)
             extended = (vectors @ tensor.reshape(len(tensor), -1)).reshape(-1, 2, len(rest))
             chances = np.maximum(extended @ rest, 0)  # truncation can leave one just below 0
             ones = rng.binomial(counts, chances[:, 1] / chances.sum(axis=1))

@@ -69,6 +69,6 @@ def _distributions(
             upcoming = steps[min(number + 1, len(steps) - 1)].wires
             state.apply_pair(sites[0], sites[1], tensor, heading_left=upcoming[0] < sites[0])
     for index, wires in stage.wires.items():
-        yield index, Distribution(state, [site_of[wire] for wire in wires])
+        yield index, Distribution(state, [site_of[wire] for wire in wires], budget.before_drawing)
     for fork in stage.forks:
         yield from _distributions(fork, state.fork(), site_of, budget)
