@@ -18,8 +18,8 @@ from dncteach.plan import Plan, Scoring, Term, mask
 from dncteach.simulation import dense
 from dncteach.simulation.engine import MAX_DENSITY_QUBITS, QUICK_SECONDS
 from dncteach.simulation.mpo import evolution
-from dncteach.simulation.mpo.budget import OutOfReach
 from dncteach.simulation.mpo.distribution import Distribution
+from dncteach.simulation.mpo.effort import OutOfReach
 from dncteach.simulation.mpo.schedule import noiseless
 from dncteach.simulation.noise import Noise
 

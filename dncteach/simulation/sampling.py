@@ -14,8 +14,8 @@ from dncteach.simulation.aer import sample_on_aer
 from dncteach.simulation.aer_speeds import MPS
 from dncteach.simulation.engine import AUTOMATIC, QUICK_SECONDS, BeyondAer, Engine, choose_engine
 from dncteach.simulation.mpo import evolution
-from dncteach.simulation.mpo.budget import OutOfReach
 from dncteach.simulation.mpo.distribution import Distribution
+from dncteach.simulation.mpo.effort import OutOfReach
 from dncteach.simulation.noise import Noise
 from dncteach.simulation.progress_bar import progress_bar
 

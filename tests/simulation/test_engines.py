@@ -19,7 +19,7 @@ from dncteach.devices.backends import resolve_backend
 from dncteach.devices.starting import start_record
 from dncteach.simulation import dense, engine, sampling
 from dncteach.simulation.aer import sample_on_aer
-from dncteach.simulation.mpo import budget, evolution
+from dncteach.simulation.mpo import effort, evolution
 from dncteach.simulation.noise import Noise
 
 MPS = "matrix_product_state"
@@ -153,7 +153,7 @@ def test_past_its_limits_the_operator_gives_way_to_aer(monkeypatch):
     truth = dnc.true_fidelity(plan)
     monkeypatch.setattr(sampling, "QUICK_SECONDS", 0)
     assert dnc.run_plan(plan, seed=0).details["engine"] == evolution.NAME
-    monkeypatch.setattr(budget, "MAX_BOND", 1)
+    monkeypatch.setattr(effort, "MAX_BOND", 1)
     record = dnc.run_plan(plan, seed=0)
     assert record.details["engine"].startswith("Aer")
     assert_near(dnc.analyze(record), truth)

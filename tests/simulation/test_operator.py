@@ -17,7 +17,7 @@ from dncteach.devices.backends import resolve_backend
 from dncteach.devices.starting import start_record
 from dncteach.plan import Term
 from dncteach.simulation import dense, exact
-from dncteach.simulation.mpo import budget, evolution
+from dncteach.simulation.mpo import effort, evolution
 from dncteach.simulation.mpo.schedule import schedule
 from dncteach.simulation.noise import Noise
 
@@ -143,10 +143,10 @@ def test_exact_values_are_the_same_by_either_route(monkeypatch):
     ("limit", "value", "reason"), [("MAX_BOND", 16, "bond of"), ("MEMORY_LIMIT", 2**20, "1 MB")]
 )
 def test_a_state_past_a_limit_is_refused_early(monkeypatch, limit, value, reason):
-    monkeypatch.setattr(budget, limit, value)
+    monkeypatch.setattr(effort, limit, value)
     program = program_of(40, layers(range(40), 12, np.random.default_rng(0)), [()])
     noise, shares = Noise(harsh_backend(0), program.active), []
-    with pytest.raises(budget.OutOfReach, match=reason):
+    with pytest.raises(effort.OutOfReach, match=reason):
         evolution.evolve(program, noise, print, 1e-4, on_step=shares.append)
     assert shares[-1] < 0.1
 

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator
 from typing import Generic, NamedTuple, TypeVar
 
 from dncteach.circuits.program import Program
-from dncteach.simulation.mpo.budget import Budget, OutOfReach
 from dncteach.simulation.mpo.distribution import Distribution
+from dncteach.simulation.mpo.effort import Budget, OutOfReach
 from dncteach.simulation.mpo.schedule import Stage, leftmost_first, schedule
 from dncteach.simulation.mpo.tensors import Tensors
 from dncteach.simulation.noise import Noise
@@ -37,7 +37,7 @@ def evolve(
 ) -> Evolved[T]:
     """`read` each circuit's distribution, whose estimated error is at most `tolerance`.
 
-    Raises OutOfReach past the limits in `budget`, or once it looks like taking over `seconds`.
+    Raises OutOfReach past the limits in `effort`, or once it looks like taking over `seconds`.
     """
     root, site_of = schedule(program, noise, seconds)
     cutoff = tolerance / (_FIRST_MARGIN * math.sqrt(root.longest_path()))

@@ -9,7 +9,7 @@ from dncteach.circuits.ops import NOISE, Op, Ops, gate
 from dncteach.circuits.program import Program
 from dncteach.circuits.rewrite import at_most_two_qubits
 from dncteach.simulation.chain_order import narrowest_order
-from dncteach.simulation.mpo.budget import OutOfReach, check_size
+from dncteach.simulation.mpo.effort import OutOfReach, check_size
 from dncteach.simulation.mpo.fusing import Step, fuse
 from dncteach.simulation.mpo.sharing import Branch, shared_tree
 from dncteach.simulation.mpo.transfer import NoisyMaps
