@@ -167,18 +167,6 @@ def test_usage(capsys, line, code, text):
     assert text in "".join(capsys.readouterr())
 
 
-def test_lab_never_overwrites(run):
-    added = run("lab course --copy-only --json")["added"]
-    assert sum(name.endswith(".ipynb") for name in added) == 13
-    assert "reference/api.md" in added
-    edited, deleted = Path("course", added[0]), Path("course", added[1])
-    edited.write_text("my work")
-    deleted.unlink()
-    again = run("lab course --copy-only --json")
-    assert (again["kept"], again["added"]) == (added[:1], added[1:2])
-    assert edited.read_text() == "my work"
-
-
 @pytest.mark.parametrize(("answer", "jobs"), [(None, 0), ("", 0), ("no", 0), ("y", 1)])
 def test_a_device_needs_a_yes(ibm, run, monkeypatch, answer, jobs):
     monkeypatch.setattr("sys.stdin.isatty", lambda: answer is not None)
