@@ -7,6 +7,7 @@ from importlib.metadata import version
 
 from dncteach import theory, verifier
 from dncteach.analysis.certificate import Certificate, certify
+from dncteach.analysis.drift import Drift, check_drift
 from dncteach.analysis.estimate import Estimate, analyze
 from dncteach.circuits.caveats import InputWarning
 from dncteach.circuits.examples import brickwork, graph_state, with_noise
@@ -17,13 +18,13 @@ from dncteach.cutting.finding import find_cut
 from dncteach.devices.backends import SimulatedDevice
 from dncteach.errors import InputError
 from dncteach.experiments import ManilaResult, exact_value, reproduce_manila, verify
-from dncteach.ibm import HardwareError, collect, preview, resume, status, submit
+from dncteach.ibm import HardwareError, cancel, collect, preview, resume, status, submit
 from dncteach.methods.copies import hoeffding_copies
 from dncteach.methods.manila import manila_plan
 from dncteach.methods.planning import make_plan
 from dncteach.plan import Plan
 from dncteach.record import Record, load_record
-from dncteach.running import run_plan
+from dncteach.running import run_plan, simulate_drift
 from dncteach.simulation.exact import exact_mean, true_fidelity
 from dncteach.theory.theorem import paper_bound
 
@@ -32,6 +33,7 @@ __version__ = version("dncteach")
 __all__ = [
     "Certificate",
     "Cut",
+    "Drift",
     "Estimate",
     "HardwareError",
     "InputError",
@@ -42,7 +44,9 @@ __all__ = [
     "SimulatedDevice",
     "analyze",
     "brickwork",
+    "cancel",
     "certify",
+    "check_drift",
     "collect",
     "exact_mean",
     "exact_value",
@@ -59,6 +63,7 @@ __all__ = [
     "reproduce_manila",
     "resume",
     "run_plan",
+    "simulate_drift",
     "status",
     "submit",
     "theory",

@@ -41,6 +41,8 @@ def verify(
     layout: Sequence[int] | None = None,
     save: PathLike | None = None,
     confirm: Confirm = False,
+    sampler_options: Any = None,
+    max_execution_time: int | None = None,
     progress: bool = True,
 ) -> Estimate:
     """Estimate F = <ψ|ρ|ψ>, where `target` makes |ψ> and `prepare` (by default `target`) makes ρ.
@@ -72,7 +74,15 @@ def verify(
     )
     return analyze(
         run_plan(
-            plan, backend, seed=seed, layout=layout, save=save, confirm=confirm, progress=progress
+            plan,
+            backend,
+            seed=seed,
+            layout=layout,
+            save=save,
+            confirm=confirm,
+            sampler_options=sampler_options,
+            max_execution_time=max_execution_time,
+            progress=progress,
         )
     )
 
@@ -133,6 +143,8 @@ class ManilaResult(Summary):
             rows[name] = f"{ours.describe_value()}{raw} (the paper, on the real chip: {paper})"
             if ours.extrapolation:
                 rows[f"gate correction ({name})"] = ours.describe_extrapolation()
+        if warning := self.divided.drift_warning:
+            rows["drift"] = warning
         rows["backend"] = self.record.describe_backend()
         rows["qubits"] = ", ".join(map(str, self.record.layout))
         return "The Manila experiment", rows
@@ -149,6 +161,8 @@ def reproduce_manila(
     layout: Sequence[int] | None = None,
     save: PathLike | None = None,
     confirm: Confirm = False,
+    sampler_options: Any = None,
+    max_execution_time: int | None = None,
 ) -> ManilaResult:
     """Run Section 4's experiment with `shots` a circuit. The other arguments are `run_plan`'s.
 
@@ -162,5 +176,14 @@ def reproduce_manila(
         mitigate_gates=mitigate_gates,
         seed=seed,
     )
-    record = run_plan(plan, backend, seed=seed, layout=layout, save=save, confirm=confirm)
+    record = run_plan(
+        plan,
+        backend,
+        seed=seed,
+        layout=layout,
+        save=save,
+        confirm=confirm,
+        sampler_options=sampler_options,
+        max_execution_time=max_execution_time,
+    )
     return ManilaResult.from_record(record)

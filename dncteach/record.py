@@ -101,17 +101,43 @@ class Record(Summary):
 
     def describe_backend(self) -> str:
         """The backend's name, and whether the data is simulated."""
+        if self.details.get("mock"):
+            return f"{self.backend} (a mock device: RANDOM BITS, neither measured nor simulated)"
         return f"{self.backend} ({'simulated' if self.simulated else 'real hardware'})"
+
+    def describe_usage(self) -> str | None:
+        """The quantum time that IBM has charged for its jobs, or None if it has not said."""
+        jobs = list(self.details.get("usage", {}).values())
+        totals = [
+            f"{sum(known):.4g} {unit}"
+            for name, unit in (("seconds", "s"), ("resource_units", "resource units"))
+            if (known := [job[name] for job in jobs if job[name] is not None])
+        ]
+        if not totals:
+            return None
+        return " or ".join(totals) + (
+            "" if all(job["final"] for job in jobs) else ", not yet final"
+        )
+
+    def _describe_engine(self) -> str | None:
+        engine, error = self.details.get("engine"), self.details.get("truncation_error_estimate")
+        if error is None:
+            return engine
+        return f"{engine} (truncation error in a probability: about {error:.0e}, not a bound)"
 
     def _summary(self) -> tuple[str, dict[str, Any]]:
         shots = format_count(self.shots_held)
         rows = {
             "backend": self.describe_backend(),
+            "simulated by": self._describe_engine(),
+            "twirls": self.details.get("twirls"),
             "layout": format_qubits(self.layout),
             "calibrated": self.calibration_date,
             "circuits": format_count(self.plan.num_circuits),
             "shots": shots if self.complete else f"{shots} of {sum(self.plan.shots):,}: INCOMPLETE",
             "jobs": ", ".join(str(job["id"]) for job in self.jobs if job["id"]),
+            "sampler options": str(self.details.get("sampler_options") or ""),
+            "charged": self.describe_usage(),
             "seed": str(self.seed),
         }
         return f"Record ({self.plan.method})", {name: text for name, text in rows.items() if text}

@@ -1,12 +1,15 @@
 """Record to Estimate."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
+from dncteach.analysis.drift import drift_warning
 from dncteach.analysis.extrapolation import Extrapolation, extrapolate
 from dncteach.analysis.intervals import Draws, Sample, betting_interval, samples, total
 from dncteach.analysis.readout import corrected_samples
 from dncteach.analysis.scores import Shots
+from dncteach.analysis.timeline import dealt_outcomes
 from dncteach.display import Summary, format_count, format_level, format_qubits
 from dncteach.errors import InputError, check_fraction
 from dncteach.plan import Stratum
@@ -44,6 +47,11 @@ class Estimate(Summary):
         """Whether `fidelity` is extrapolated to a verifier whose gates have no noise."""
         return self.extrapolation is not None and self.extrapolation.failure is None
 
+    @cached_property
+    def drift_warning(self) -> str | None:
+        """That the source changed during the run, or that a real run could not be checked."""
+        return drift_warning(self.record, self.method)
+
     def describe_value(self) -> str:
         """The estimate and its standard error."""
         digits = 3 if not 0 < self.stderr < 0.003 else 5
@@ -70,6 +78,7 @@ class Estimate(Summary):
         rows[interval] = "{:.3f} to {:.3f}".format(*self.interval)
         if self.raw is not None and self.gates_corrected:
             rows[f"raw {interval}"] = "{:.3f} to {:.3f}".format(*self.raw.interval)
+        rows["drift"] = self.drift_warning or ""
         rows["gate correction"] = self.describe_extrapolation()
         few = ", too few to say anything" if self.interval == (0, 1) else ""
         rows["copies"] = format_count(self.copies) + (", twirled" * plan.twirled) + few
@@ -150,7 +159,7 @@ def _is_wanted(option: str, asked: bool | None, circuits: tuple[Any, ...]) -> bo
 
 
 def _draws(record: Record, strata: tuple[Stratum, ...], fix_readout: bool) -> Draws:
-    shots = Shots([block for stratum in strata for block in stratum.blocks], record.outcomes)
+    shots = Shots([block for stratum in strata for block in stratum.blocks], dealt_outcomes(record))
     if fix_readout:
         return corrected_samples(record, strata, shots)
     return Draws(samples(strata, shots.scores()), [])

@@ -34,15 +34,19 @@ def confirm(yes: bool, cost: Preview) -> bool:
     return True
 
 
-def result(record: dnc.Record) -> Output:
+def result(record: dnc.Record, mitigate_readout: bool | None = None) -> Output:
     """The estimate or estimates of a complete record, and what they certify."""
     data = {name: getattr(record, name) for name in ("backend", "simulated", "seed", "layout")}
     shown: dnc.Estimate | dnc.ManilaResult
     if len(record.plan.scorings) == 1:
-        shown = dnc.analyze(record)
+        shown = dnc.analyze(record, mitigate_readout=mitigate_readout)
         data |= plan_data(record.plan) | _estimate_data(shown)
     else:
-        shown = dnc.ManilaResult.from_record(record)
+        both = (
+            dnc.analyze(record, estimator=name, mitigate_readout=mitigate_readout)
+            for name in ("manila", "direct")
+        )
+        shown = dnc.ManilaResult(*both)
         data |= {
             "divided": _estimate_data(shown.divided),
             "direct": _estimate_data(shown.direct),
@@ -74,7 +78,7 @@ def plan_data(plan: dnc.Plan) -> dict[str, Any]:
 
 
 def _estimate_data(estimate: dnc.Estimate) -> dict[str, Any]:
-    names = ("fidelity", "stderr", "interval", "delta", "copies", "denseness")
+    names = ("fidelity", "stderr", "interval", "delta", "copies", "denseness", "drift_warning")
     data = {name: getattr(estimate, name) for name in names}
     if estimate.raw:
         data |= {"raw": _estimate_data(estimate.raw), "gates_corrected": estimate.gates_corrected}

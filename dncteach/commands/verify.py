@@ -1,6 +1,7 @@
 """`dncteach verify` and `dncteach manila`."""
 
 import argparse
+import json
 import re
 from functools import partial
 from pathlib import Path
@@ -50,6 +51,8 @@ def add_to(command: NewCommand) -> None:
         add("--layout", metavar="QUBITS", type=_numbers, help="the device's qubits, as 4,5,6,7")
         add("--seed", metavar="S", type=int, help="makes a simulation repeatable")
         add("--save", metavar="RECORD", help="keep the run in this file")
+        add("--sampler-options", metavar="JSON", type=json.loads, help="for IBM's Sampler")
+        add("--max-execution-time", metavar="S", type=int, help="a cap on each job at IBM")
         add("--mitigate-readout", action="store_true", help="calibrate and correct the readout")
         add(
             "--twirl",
@@ -110,12 +113,14 @@ def _by_position(parts: list[list[int]], qubits: tuple[int, ...]) -> list[list[i
 def _carry_out(plan: dnc.Plan, args: argparse.Namespace, seed: int) -> Output:
     if args.export is not None:
         return export(plan, args.export)
+    names = ("layout", "sampler_options", "max_execution_time")
+    options = {name: getattr(args, name) for name in names}
     if args.dry_run:
         backend = resolve_backend(args.backend)
         if not has_coupling_map(backend):
             return plan, plan_data(plan)
-        cost = dnc.preview(plan, backend, layout=args.layout)
+        cost = dnc.preview(plan, backend, **options)
         return f"{plan}\n{cost}", plan_data(plan) | {"quantum_seconds": cost.quantum_seconds}
     ask = partial(confirm, args.yes)
-    options = {"seed": seed, "layout": args.layout, "save": args.save}
+    options |= {"seed": seed, "save": args.save}
     return result(dnc.run_plan(plan, args.backend, confirm=ask, **options))

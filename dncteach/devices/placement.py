@@ -1,11 +1,11 @@
 """Where a plan runs on a chip: on the user's layout, on their circuit's own qubits, or the best."""
 
-import warnings
 from collections.abc import Sequence
 from numbers import Integral
 
 import numpy as np
 
+from dncteach.circuits.caveats import warn
 from dncteach.circuits.ops import Ops, relabel
 from dncteach.circuits.rewrite import NOT_GATES
 from dncteach.devices.chip import Chip
@@ -79,11 +79,10 @@ def _as_written(plan: Plan, needs: Needs, chip: Chip) -> Placement | None:
             _warn_of_changes(placement, chip)
             return placement
         obstacle = "leave no room for a region round each part"
-    warnings.warn(
+    warn(
         f"The preparation was written for a device, but on {chip.name} its qubits and gates "
         f"{obstacle}. It is placed and compiled afresh, so the result is not that of the circuit "
-        "as written.",
-        stacklevel=2,
+        "as written."
     )
     return None
 
@@ -108,15 +107,13 @@ def _obstacle(ops: Ops, sites: Sequence[int], chip: Chip) -> str | None:
 def _warn_of_changes(placement: Placement, chip: Chip) -> None:
     gates = (op for op in placement.preparation if op.name not in NOT_GATES)
     if rewritten := sorted({op.name for op in gates if not chip.runs(op.name, op.qubits)}):
-        warnings.warn(
+        warn(
             f"The preparation runs on its own qubits of {chip.name}, but with "
-            f"{' and '.join(rewritten)} rewritten in the device's fixed gates.",
-            stacklevel=2,
+            f"{' and '.join(rewritten)} rewritten in the device's fixed gates."
         )
     if placement.moves:
-        warnings.warn(
+        warn(
             f"The preparation runs as written on {chip.name}, but leaves no room for a region "
             f"round each part. So {len(placement.moves)} swap(s) follow it, and their errors count "
-            "as the state's. Other parts or other qubits may avoid that.",
-            stacklevel=2,
+            "as the state's. Other parts or other qubits may avoid that."
         )

@@ -51,16 +51,3 @@ def with_account(record: Record, index: int, account: Account) -> Record:
 def is_settled(record: Record, job_id: str) -> bool:
     """Whether the record has IBM's last word on this job's usage."""
     return record.details.get("usage", {}).get(job_id, UNKNOWN_USAGE)["final"]
-
-
-def describe_usage(record: Record) -> str | None:
-    """The quantum time that IBM has charged for the record's jobs, or None if it has not said."""
-    jobs = list(record.details.get("usage", {}).values())
-    totals = [
-        f"{sum(known):.4g} {unit}"
-        for name, unit in (("seconds", "s"), ("resource_units", "resource units"))
-        if (known := [job[name] for job in jobs if job[name] is not None])
-    ]
-    if not totals:
-        return None
-    return " or ".join(totals) + ("" if all(job["final"] for job in jobs) else ", not yet final")

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from html import escape
 
 from dncteach.errors import HardwareError
-from dncteach.ibm.accounting import describe_usage
 from dncteach.ibm.jobs import Entry, is_coming, is_owed
 from dncteach.ibm.run_file import RunFile
 from dncteach.record import Record
@@ -39,7 +38,7 @@ class Status:
             planned,
             record.complete,
             note,
-            describe_usage(record),
+            record.describe_usage(),
         )
 
     @property

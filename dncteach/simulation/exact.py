@@ -22,6 +22,7 @@ from dncteach.simulation.mpo.distribution import Distribution
 from dncteach.simulation.mpo.effort import OutOfReach
 from dncteach.simulation.mpo.schedule import noiseless
 from dncteach.simulation.noise import Noise
+from dncteach.simulation.twirls import averaged
 
 TOLERANCE = 1e-6
 """The estimated truncation error allowed in any probability behind an exact value."""
@@ -34,8 +35,8 @@ _Uses = list[dict[tuple[Term, ...], float]]
 def exact_mean(plan: Plan, backend: Backend = None, *, estimator: str | None = None) -> float:
     """The uncorrected estimate that `plan` would give if each circuit had endless shots.
 
-    Settings that the plan drew at random stay as drawn. A real device is replaced by the model
-    of its calibration.
+    Settings that the plan drew at random stay as drawn, but twirls are averaged over. A real
+    device is replaced by the model of its calibration.
     """
     backend = resolve_backend(backend)
     return program_mean(start_record(plan, backend).program, plan.scoring(estimator), backend)
@@ -43,11 +44,12 @@ def exact_mean(plan: Plan, backend: Backend = None, *, estimator: str | None = N
 
 def program_mean(program: Program, scoring: Scoring, backend: BackendV2) -> float:
     """The mean of `scoring` on a compiled `program`, under the noise of `backend`."""
+    program, standing_for = averaged(program, backend)
     uses: _Uses = [defaultdict(float) for _ in program.verifiers]
     for stratum in scoring.strata:
         shots = stratum.shots
         for block in stratum.blocks:
-            uses[block.circuit][block.terms] += block.shots / shots
+            uses[standing_for[block.circuit]][block.terms] += block.shots / shots
     noise = Noise(backend, program.active)
     program = noise.written_out(program)
     mean = _by_operator(program, noise, uses, dense.seconds_for_probabilities(program, noise))

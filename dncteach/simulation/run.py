@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
 from qiskit.providers import BackendV2
 
 from dncteach.devices.starting import start_record
@@ -10,6 +11,7 @@ from dncteach.plan import Plan
 from dncteach.record import Record
 from dncteach.record_file import PathLike
 from dncteach.simulation.sampling import simulate
+from dncteach.simulation.twirls import averaged, dealt
 
 
 def run_on_simulator(
@@ -25,7 +27,12 @@ def run_on_simulator(
     record = start_record(plan, backend, seed, layout)
     if save is not None:
         record.check_destination(save)
-    outcomes, details = simulate(record.program, plan.shots, backend, record.seed, progress)
+    program, standing_for = averaged(record.program, backend)
+    shots = tuple(np.bincount(standing_for, plan.shots).astype(int).tolist())
+    outcomes, details = simulate(program, shots, backend, record.seed, progress)
+    if plan.twirled:
+        details["twirls"] = "averaged: each simulated shot has a twirl of its own"
+    outcomes = dealt(outcomes, standing_for, plan.shots)
     record = replace(record, outcomes=outcomes, details=record.details | details)
     if save is not None:
         record.save(save)

@@ -15,7 +15,7 @@ def plot_correction(result: Estimate, true: float | None = None) -> Figure:
 
     On a simulator, give `true_fidelity(result.record.plan, backend)` as `true`.
     """
-    if getattr(result, "extrapolation", None) is None or not (result.raw and result.extrapolation):
+    if not (isinstance(result, Estimate) and result.raw and result.extrapolation):
         raise InputError(
             "This is no result with a gate correction. Verify with mitigate_gates=True."
         )

@@ -55,6 +55,11 @@ def test_settings_that_share_a_circuit_are_not_tied_to_a_time():
     assert abs(first_half.mean() - 0.5) < 4 * 0.5 / np.sqrt(1000)
 
 
+def test_the_estimate_deals_the_shots_at_random():
+    record = drawn_run("paper", (1.0, 0.0), 1)
+    assert dnc.analyze(record).fidelity == pytest.approx(check_drift(record).fidelity)
+
+
 def test_a_record_without_times_is_told_so(step):
     plain = replace(step, details={})
     released, counted = replace(plain, simulated=False), replace(step, details={"ordered": False})

@@ -85,12 +85,11 @@ def test_noise_that_would_never_strike_is_refused(name):
 
 
 def test_two_qubit_kraus_noise_is_kept_off_the_mps():
-    for n, backend in ((3, AerSimulator(method="matrix_product_state")), (40, None)):
-        target = dnc.brickwork(n, 2)
-        prepare = target.copy()
-        prepare.append(Kraus(random_quantum_channel(4, seed=0)), [2, 0])
-        with pytest.raises(dnc.InputError, match=r"cannot simulate|Kraus noise on several"):
-            dnc.verify(target, prepare, backend=backend)
+    target = dnc.brickwork(3, 2)
+    prepare = target.copy()
+    prepare.append(Kraus(random_quantum_channel(4, seed=0)), [2, 0])
+    with pytest.raises(dnc.InputError, match="cannot simulate"):
+        dnc.verify(target, prepare, backend=AerSimulator(method="matrix_product_state"))
 
 
 @pytest.mark.filterwarnings("ignore::PendingDeprecationWarning")

@@ -222,7 +222,7 @@ def test_a_mock_device_is_not_recorded_as_real_hardware(ibm, start):
     record = collect(RUN)
     assert "random bits" in str(seen[0]) and "nothing is sent" not in str(seen[0])
     assert record.simulated and record.details["mock"] and len(ibm.jobs) == 1
-    assert "real hardware" not in str(dnc.analyze(record))
+    assert "RANDOM BITS" in str(dnc.analyze(record))
     with pytest.raises(dnc.InputError, match="random bits"):
         dnc.verifier.noise_report(record, "mock_manila")
 
@@ -266,6 +266,17 @@ def test_shots_that_ibms_twirling_rounds_up_are_priced_and_dropped(ibm, start):
 def test_options_that_would_spoil_the_run_are_refused(plan, options, words):
     with pytest.raises(dnc.InputError, match=words):
         preview(plan, "fake_manila", sampler_options=options)
+
+
+def test_the_one_call_functions_and_the_command_pass_the_options_on(ibm):
+    options = {"execution": {"rep_delay": 4e-4}}
+    both = {"confirm": True, "sampler_options": options, "max_execution_time": 50}
+    result = dnc.verify(dnc.graph_state(2), backend="ibm_manila", copies=50, **both)
+    flags = ["--sampler-options", json.dumps(options), "--max-execution-time", "50", "--yes"]
+    assert main(["manila", "--backend", "ibm_manila", "--shots", "5", *flags]) == 0
+    sent = [(job["cost"], ibm.options(job["id"])["rep_delay"]) for job in ibm.jobs]
+    assert sent == [(50, 4e-4)] * 2
+    assert "rep_delay" in str(result.record) and "3 s or 0.05" in str(result.record)
 
 
 def test_a_simulator_says_that_it_leaves_the_options_out(plan, capsys):

@@ -6,7 +6,7 @@ from ibm_stand_in import ibm_fixture, starter  # noqa: F401
 from qiskit import QuantumCircuit
 
 import dncteach as dnc
-from dncteach.analysis.drift import check_drift, drift_warning
+from dncteach.analysis.drift import check_drift
 from dncteach.ibm import collect, packing, submit
 
 
@@ -21,7 +21,7 @@ def test_rows_follow_the_jobs_as_they_ran_not_as_they_were_sent_or_fetched(ibm, 
     assert record.outcomes[0][:, 0].tolist() == [0] * 100 + [1] * 100 + [2] * 100
     drift = check_drift(record, slices=3)
     assert [own.fidelity for own in drift.slices] == pytest.approx([1, 0, 0])
-    assert "DRIFT" in drift_warning(record)
+    assert "DRIFT" in str(dnc.analyze(record))
 
 
 @pytest.mark.slow

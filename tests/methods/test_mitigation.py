@@ -119,7 +119,7 @@ def test_the_simulated_average_is_that_of_every_frame_run_literally():
 
 @pytest.mark.slow
 def test_the_interval_holds_when_shots_share_a_twirl():
-    """Each twirl of a dead gate gives all zeros or never does, so repeats of it tell nothing new."""
+    """Each twirl of a dead gate gives all zeros or never does, so its repeats tell nothing new."""
     chip, known, estimates = faulty((0, 1)), {}, []
     for seed in range(150):
         options = {"method": "uncompute", "copies": 40_000, "twirl": True, "seed": seed}
