@@ -6,9 +6,11 @@ import sys
 import warnings
 from collections.abc import Callable, Sequence
 from contextlib import redirect_stdout
+from functools import partial
+from typing import Any
 
 import dncteach as dnc
-from dncteach.commands import analyze, exchange, lab, verify
+from dncteach.commands import analyze, course, exchange, lab, verify
 from dncteach.commands.common import Output
 from dncteach.commands.flags import with_flags
 
@@ -64,11 +66,16 @@ def _parser() -> argparse.ArgumentParser:
     )
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
-    def command(name: str, run: Callable[..., Output], about: str) -> argparse.ArgumentParser:
-        own = commands.add_parser(name, help=about, description=about, parents=[common])
+    def command(
+        group: Any, name: str, run: Callable[..., Output], about: str
+    ) -> argparse.ArgumentParser:
+        own = group.add_parser(name, help=about, description=about, parents=[common])
         own.set_defaults(run=run, afterwards=lambda: None)
         return own
 
     for module in (lab, verify, analyze, exchange):
-        module.add_to(command)
+        module.add_to(partial(command, commands))
+    about = "update a course folder, show progress, or write a handout"
+    group = commands.add_parser("course", help=about, description=about, parents=[common])
+    course.add_to(partial(command, group.add_subparsers(required=True, metavar="ACTION")))
     return parser

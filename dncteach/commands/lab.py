@@ -5,21 +5,15 @@ from functools import partial
 from pathlib import Path
 
 import dncteach as dnc
+from dncteach.commands import course
 from dncteach.commands.common import NewCommand, Output
 
 
 def add_to(command: NewCommand) -> None:
     """Declare the command."""
-    lab = command("lab", _lab, "copy the course to a folder and open it in JupyterLab")
+    lab = command("lab", _lab, "copy or update the course in a folder, and open it in JupyterLab")
+    course.add_folder(lab)
     add = lab.add_argument
-    add(
-        "folder",
-        metavar="DIR",
-        nargs="?",
-        type=Path,
-        default="dncteach-course",
-        help="default: %(default)s",
-    )
     add("--no-browser", action="store_true", help="print the address instead of opening it")
     add("--port", type=int, help="JupyterLab's port")
     add("--copy-only", action="store_true", help="do not start JupyterLab")
@@ -27,16 +21,11 @@ def add_to(command: NewCommand) -> None:
 
 def _lab(args: argparse.Namespace) -> Output:
     # Here, so that the other commands need not load the lessons' plots and widgets.
-    from dncteach.teaching.course_folder import copy_course, open_lab
+    from dncteach.teaching.course_folder import open_lab
 
     if args.port is not None and not 0 <= args.port < 2**16:
         raise dnc.InputError(f"--port {args.port} is out of range: give 0 to 65535.")
-    copied = copy_course(args.folder)
-    text = f"The course is in {copied.folder} ({len(copied.added)} files added)."
-    if copied.kept:
-        text += (
-            f"\nKept as you have them (delete one to get a fresh copy): {', '.join(copied.kept)}"
-        )
+    text, data = course.update(args)
     if not args.copy_only:
-        args.afterwards = partial(open_lab, copied, not args.no_browser, args.port)
-    return text, copied._asdict() | {"folder": str(copied.folder)}
+        args.afterwards = partial(open_lab, Path(data["folder"]), not args.no_browser, args.port)
+    return text, data

@@ -10,6 +10,8 @@ import time
 from contextlib import contextmanager
 from pathlib import Path
 
+import pytest
+
 CHROMIUM_FLAGS = [
     "--disable-gpu",
     "--disable-quic",
@@ -25,6 +27,24 @@ SETTINGS = {
     "notebook-extension/tracker": {"windowingMode": "none", "scrollPastEnd": False},
     "docmanager-extension/plugin": {"autosave": False},
 }
+# The tests' environment has nbgrader, and a student's does not.
+PAGE = {"disabledExtensions": {"@jupyter/nbgrader": True}}
+NBGRADER_PARTS = ["formgrader", "assignment_list", "course_list", "validate_assignment"]
+SERVER = {
+    "ServerApp": {
+        "ip": "127.0.0.1",
+        "log_level": "ERROR",
+        "jpserver_extensions": {
+            f"nbgrader.server_extensions.{part}": False for part in NBGRADER_PARTS
+        },
+    },
+    "LabApp": {
+        "expose_app_in_browser": True,
+        "extension_manager": "readonly",
+        "check_for_updates_class": "jupyterlab.NeverCheckForUpdate",
+        "news_url": None,
+    },
+}
 PATIENCE = 300_000  # milliseconds; a limit against hanging, not a measure of speed
 PANEL = "window.jupyterapp.shell.currentWidget"
 
@@ -38,24 +58,62 @@ def find_chromium(playwright):
 
 
 @contextmanager
-def jupyterlab(chromium, course, home, theme="JupyterLab Light"):
-    """Serve the folder `course`, with all settings in `home`, and yield a signed-in context."""
-    home = Path(home)
-    for plugin, values in (SETTINGS | {"apputils-extension/themes": {"theme": theme}}).items():
-        file = home / "JUPYTERLAB_SETTINGS_DIR" / "@jupyterlab" / f"{plugin}.jupyterlab-settings"
-        file.parent.mkdir(parents=True, exist_ok=True)
-        file.write_text(json.dumps(values))
-    folders = ["JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR", "JUPYTER_RUNTIME_DIR", "IPYTHONDIR"]
-    folders += ["JUPYTERLAB_SETTINGS_DIR", "JUPYTERLAB_WORKSPACES_DIR"]
-    token = secrets.token_hex(24)
-    environment = os.environ | {name: str(home / name) for name in folders}
-    command = [sys.executable, "-m", "jupyterlab", "--no-browser", "--allow-root"]
-    command += ["--ip=127.0.0.1", "--port=0", f"--ServerApp.root_dir={course}"]
-    command += ["--expose-app-in-browser", "--LabApp.extension_manager=readonly"]
-    command += ["--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate"]
-    command += ["--LabApp.news_url=None", "--log-level=ERROR"]
+def chromium_or_skip():
+    """Yield a running Chromium. Without one the test is skipped, or fails if one is required."""
+    try:
+        from playwright.sync_api import Error, sync_playwright
+    except ImportError:
+        _no_browser("Playwright is not installed")
+    with sync_playwright() as playwright:
+        if not (path := find_chromium(playwright)):
+            _no_browser("no Chromium found; put it on PATH or set DNCTEACH_CHROMIUM")
+        try:
+            chromium = playwright.chromium.launch(executable_path=path, args=CHROMIUM_FLAGS)
+        except Error as error:
+            _no_browser(f"{path} does not start: {error.message.splitlines()[0]}")
+        with chromium:
+            yield chromium
+
+
+def _no_browser(reason):
+    if os.environ.get("DNCTEACH_REQUIRE_BROWSER") == "1":
+        pytest.fail(f"DNCTEACH_REQUIRE_BROWSER=1, but {reason}", pytrace=False)
+    pytest.skip(f"browser test not run: {reason}")
+
+
+def jupyter_folders(home):
+    """The variables that keep all of Jupyter's files in `home`."""
+    names = ["JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR", "JUPYTER_RUNTIME_DIR", "IPYTHONDIR"]
+    names += ["JUPYTERLAB_SETTINGS_DIR", "JUPYTERLAB_WORKSPACES_DIR"]
+    return {name: str(Path(home, name)) for name in names}
+
+
+def _configure(home, theme):
+    files = {
+        f"JUPYTERLAB_SETTINGS_DIR/@jupyterlab/{plugin}.jupyterlab-settings": values
+        for plugin, values in (SETTINGS | {"apputils-extension/themes": {"theme": theme}}).items()
+    }
+    files["JUPYTER_CONFIG_DIR/jupyter_server_config.json"] = SERVER
+    files["JUPYTER_CONFIG_DIR/labconfig/page_config.json"] = PAGE
+    for name, values in files.items():
+        (home / name).parent.mkdir(parents=True, exist_ok=True)
+        (home / name).write_text(json.dumps(values))
+
+
+@contextmanager
+def jupyterlab(chromium, course, home, theme="JupyterLab Light", command=None):
+    """Serve the folder `course`, with all settings in `home`, and yield a signed-in context.
+
+    `command` is another way to start the server, such as `dncteach lab`.
+    """
+    home, token = Path(home), secrets.token_hex(24)
+    _configure(home, theme)
+    environment = os.environ | jupyter_folders(home) | {"JUPYTER_TOKEN": token}
+    command = command or [sys.executable, "-m", "jupyterlab", "--allow-root", str(course)]
     with open(home / "server.log", "w") as log:
-        server = subprocess.Popen(command, env=environment | {"JUPYTER_TOKEN": token}, stderr=log)
+        server = subprocess.Popen(
+            [*command, "--no-browser", "--port=0"], env=environment, stdout=log, stderr=log
+        )
     try:
         with chromium.new_context(
             base_url=f"http://127.0.0.1:{_wait_for_port(server, home)}",

@@ -15,6 +15,8 @@ import urllib.request
 from pathlib import Path
 
 COMMAND = Path(sys.executable).with_name("dncteach")
+SOURCE = Path(__file__).resolve().parents[2] / "notebooks"
+DOCUMENTS = "@jupyterlab/docmanager-extension:plugin"
 BELL = 'OPENQASM 3;\ninclude "stdgates.inc";\nqubit[2] q;\nh q[0];\ncx q[0], q[1];\n'
 
 
@@ -50,7 +52,7 @@ def check_lab():
         [COMMAND, "lab", "course", "--no-browser", "--port", str(port)], stderr=subprocess.DEVNULL
     )
     try:
-        for _ in range(240):
+        for _ in range(600):
             time.sleep(0.5)
             try:
                 opener.open(lesson, timeout=30)
@@ -67,6 +69,9 @@ def check_lab():
         assert all(cell["metadata"]["trusted"] for cell in cells if cell["cell_type"] == "code")
         landing = opener.open(f"http://127.0.0.1:{port}/?token={token}", timeout=30)
         assert "00_start_here" in landing.url
+        settings = f"http://127.0.0.1:{port}/lab/api/settings/{DOCUMENTS}?token={token}"
+        options = json.load(opener.open(settings, timeout=60))["schema"]["properties"]
+        assert options["defaultViewers"]["default"] == {"markdown": "Markdown Preview"}
     finally:
         server.terminate()
         server.wait(60)
@@ -74,7 +79,8 @@ def check_lab():
 
 def check_lessons():
     lessons = sorted(Path("course").glob("*.ipynb"))
-    assert len(lessons) == 13
+    assert [path.name for path in lessons] == sorted(path.name for path in SOURCE.glob("*.ipynb"))
+    assert list(run("course", "progress", "course")["checked"]) == [path.stem for path in lessons]
     execute = [COMMAND.with_name("jupyter"), "execute", "--timeout=600"]
     subprocess.run(
         [*execute, *(lessons if "--all-lessons" in sys.argv else lessons[:1])], check=True

@@ -1,0 +1,26 @@
+"""The fingerprints of release 7cb6f5b, the only one whose copies do not note their origin."""
+
+FIRST_RELEASE = {
+    "00_start_here.ipynb": "9a4d0a9a0fb314758a51289a085f91b2",
+    "01_fidelity_and_its_price.ipynb": "903683317a67d7e0a7d1143c720433c8",
+    "02_sparse_chips_and_denseness.ipynb": "8a5b96c701a6b06ac2d7b8d241ff6df1",
+    "03_stabilizer_expansion.ipynb": "109507639eefa58e7ebb3d96d1fe4d40",
+    "04_cutting_the_cz.ipynb": "c8be49616dad4fff4e23fa29bee17e8e",
+    "05_cutting_the_wire.ipynb": "d3d1ce394cb7f4440d48ef8fb74d0736",
+    "06_algorithm_1.ipynb": "ed8eb3ba79ce49af9e854342f52d65a5",
+    "07_sample_complexity.ipynb": "6ee869205bab6ab4099d4a17ae476633",
+    "08_noisy_verifier.ipynb": "b267a5bd35bf8c4ba38d1a4cb13e5a5b",
+    "09_manila_experiment.ipynb": "5674b7114272952e8812275d66504cda",
+    "10_on_ibm_hardware.ipynb": "b98bf36a00b320a36e8df117b2b54b40",
+    "11_fewer_copies.ipynb": "0f8d8614e2be556901ab3fec740a3761",
+    "12_your_own_circuit.ipynb": "b0f9efa9a7a79152f863ed47d36083e0",
+    "reference/api.md": "4a767c8fc28bed10eaa28301cec00777",
+    "reference/benchmarks.md": "3af1390b240671c3c14fea08976c4cae",
+    "reference/circuit-files.md": "4adab7a992f44b928789280b6f983ed6",
+    "reference/hardware.md": "1601609b088306889790e7e1070c7f17",
+    "reference/limits.md": "4638ef90a43dbde134d3bfa54c82a0e4",
+    "reference/noisy-verifier.md": "fb4dc375de5ad13a3960d862afc00357",
+    "reference/overview.png": "cf9e614669f3957ab37ca02bd23b022f",
+    "reference/paper-map.md": "992eda191fdd34c777e449f85de6aa70",
+    "reference/record-format.md": "5cc980e8e7a37ff1b99a598481178f2f",
+}
