@@ -24,6 +24,13 @@ _SWITCH = f"""<style>
 {_OUTPUT}:has(+ * .dnc-still):not(:has({_LIVE})),
 {_NO_KERNEL} {_OUTPUT}:has(+ * .dnc-still) {{ display: none !important }}
 </style>"""
+# The toolbar forgets a shutdown as soon as another kernel is picked, so a script marks the widgets.
+_MARK_ORPHANS = f"""<script>
+window.dncKernelWatch ??= new MutationObserver(() => document
+  .querySelectorAll("{_NO_KERNEL} {_LIVE}")
+  .forEach(box => box.classList.add("jupyter-widgets-disconnected")));
+dncKernelWatch.observe(document.body, {{ subtree: true, attributeFilter: ["data-status"] }});
+</script>"""
 
 
 class LiveBox(ipywidgets.VBox):
@@ -49,5 +56,8 @@ class LiveBox(ipywidgets.VBox):
         display(view, raw=True)
         note = notice("A still picture.", _ADVICE, COLORS["grey"])
         still = f'<div class="dnc-still">{note}{self._chosen_still or self.still()}</div>{_SWITCH}'
-        bundle = {"text/html": still, "text/plain": "[A still picture of the widget.]"}
+        bundle = {
+            "text/html": still + _MARK_ORPHANS,
+            "text/plain": "[A still picture of the widget.]",
+        }
         display(bundle, raw=True, metadata={"dncteach": {"still": True}})
