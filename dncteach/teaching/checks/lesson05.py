@@ -7,6 +7,7 @@ import numpy as np
 from qiskit.quantum_info import Statevector, partial_trace
 
 from dncteach.teaching.exercises import expect_array, expect_number
+from dncteach.teaching.questions import choice, number
 from dncteach.theory import wire_clifford
 
 _LABELS = list(product((0, 1), repeat=3))
@@ -58,3 +59,82 @@ def exercise_3(shortcut: Any) -> str:
         what = f"shortcut({theta:.3g})"
         expect_number(shortcut(theta), truth, mistakes, what=what)
     return "It is 1 only where the target is a product state, and 1/4 for a Bell state."
+
+
+exercise_5 = choice(
+    "c",
+    {
+        "a": "It touches the control of B's selector, and changes that control's value.",
+        "b": "The bits i and i′ belong to A's selector, which the H would not pass.",
+    },
+    "A selector with two equal choices does not look at its control.",
+)
+exercise_6 = number(
+    [0, 0.5, 0.5j, 0],
+    {
+        "Those make |1⟩⟨0|. Check the sign of ⟨1|Y|0⟩.": [0, 0.5, -0.5j, 0],
+        "Those are the traces Tr[PM]. Each coefficient is half of one.": [0, 1, 1j, 0],
+    },
+    "I and Z play no part in it.",
+)
+exercise_7 = number(
+    0.2,
+    {
+        "That is the chance for X. The label 011 measures −X.": 0.8,
+        "That is the chance for a plain Z measurement. Apply C_l† first.": 0.9,
+        "That is the mean of (−1)^o. Turn it into a chance.": -0.6,
+    },
+)
+exercise_8 = number(
+    -0.25,
+    {
+        "Apply Y ⊗ Y to |00⟩, and mind the two factors of i.": 0.25,
+        "On two qubits a coefficient is a mean divided by 4, not by 2.": -0.5,
+        "That is the mean of Y ⊗ Y. Turn it into a coefficient.": -1,
+    },
+)
+exercise_9 = number(
+    (8 / 100) ** 0.5 / 2,
+    {
+        "That is for the average of the eight means. We take half their sum.": 800**-0.5,
+        "Variances add, and standard errors do not.": 0.4,
+        "That is for the whole sum, which is then halved.": (8 / 100) ** 0.5,
+        "That is the variance. Take its square root.": 0.02,
+    },
+    "The same 800 shots of the uncut test would give 0.035.",
+    rtol=0.02,
+)
+exercise_10 = number(
+    [3, 2],
+    {
+        "A CZ stands where i and i′ differ, not where i′ is 1.": [3, 1],
+        "The rule puts a Z wherever i is 1, whatever i′ is.": [1, 2],
+    },
+)
+exercise_11 = choice(
+    "b",
+    {
+        "a": "Shots from different copies are independent. What is the mean of their product?",
+        "c": "The halves act on different qubits. Can their order matter?",
+    },
+    "The same copy matters, and the same moment does not.",
+)
+
+
+def exercise_12(rebuilt: Any) -> str:
+    """The eight pieces, when the six that use o have their means multiplied by 1 − 2p."""
+    matrix, p = np.array([[0.3 + 1j, 2], [-0.5j, 1.1]]), 0.15
+    truth = np.zeros((2, 2), dtype=complex)
+    for l in _LABELS:
+        ket = Statevector(wire_clifford(l)).data
+        sent = np.outer(ket, ket.conj())
+        observable = np.eye(2) if l[:2] == (0, 0) else (1 - 2 * p) * (2 * sent - np.eye(2))
+        truth += np.trace(observable @ matrix) * sent / 2
+    shrunk, centre = (1 - 2 * p) * matrix, np.trace(matrix) * np.eye(2) / 2
+    mistakes = {
+        "The labels 000 and 001 ignore o, so their terms do not shrink.": shrunk,
+        "A misreading flips the outcome. It does not just erase it.": (1 - p) * matrix + p * centre,
+        "That is right for a state, but M may have any trace.": shrunk + p * np.eye(2),
+    }
+    expect_array(rebuilt(matrix, p), truth, mistakes, what="Your matrix")
+    return "The Bloch vector shrinks by 1 − 2p in every direction."
