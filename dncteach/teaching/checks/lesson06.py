@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from dncteach.teaching.exercises import Wrong, expect_number
+from dncteach.teaching.questions import number
 
 
 def exercise_1(settles_at: Any) -> str:
@@ -25,12 +26,12 @@ def exercise_2(every_quadruple: Any) -> str:
     n, d, t1, t3 = 40, 2, 3, 5  # so many qubits that two draws of k all but never coincide
     rng = np.random.default_rng(0)
     calls: list[tuple[Any, ...]] = []
-    scores: list[np.ndarray] = []
+    signs: list[np.ndarray] = []
 
     def run(k: Any, r: Any, l: Any, shots: int) -> np.ndarray:
         calls.append((tuple(k), tuple(map(tuple, r)), tuple(l)))
-        scores.append(rng.choice([1, -1], shots, p=[0.7, 0.3]))
-        return scores[-1]
+        signs.append(rng.choice([1, -1], shots, p=[0.7, 0.3]))
+        return signs[-1]
 
     answer = every_quadruple(run, n, d, t1, t3)
     ks = {k for k, _, _ in calls}
@@ -45,16 +46,16 @@ def exercise_2(every_quadruple: Any) -> str:
             f"{8 * 16**d * t1:,} different calls in all. You made {len(set(calls)):,} different "
             f"calls, and {len(calls):,} counting repeats."
         )
-    if any(len(block) != t3 for block in scores):
+    if any(len(block) != t3 for block in signs):
         raise Wrong("Each call of run should ask for T3 shots.")
-    truth = 4 ** (d + 1) * float(np.mean(scores))
+    truth = 4 ** (d + 1) * float(np.mean(signs))
     mistakes = {
         "That is the plain mean over quadruples: the factor 4^D is missing.": truth / 4**d,
         "Step (α) takes half the sum over l, not the whole sum.": 2 * truth,
         "Step (α) takes half the sum over l, not the mean.": truth / 4,
         "Eq. (5) divides the sum over quadruples by 4^D.": truth * 4**d,
     }
-    expect_number(answer, truth, mistakes, what="Your estimate from the check's scores")
+    expect_number(answer, truth, mistakes, what="Your estimate from the check's signs")
     return "The Manila experiment of lesson 09 also lists its terms instead of drawing them."
 
 
@@ -67,3 +68,60 @@ def exercise_3(best_t3: Any) -> str:
     }
     expect_number(best_t3, best, mistakes, rtol=0.02)
     return "The dearer a change of circuit, the more shots each circuit deserves."
+
+
+exercise_5 = number(
+    16**2 * 8,
+    {
+        "That counts the quadruples. Each has eight circuits.": 16**2,
+        "A quadruple is four strings of D bits each, so there are 16^D.": 4**2 * 8,
+        "The circuit does not depend on k.": 2**50 * 16**2 * 8,
+    },
+    "It does not depend on n.",
+)
+exercise_6 = number(
+    4,
+    {
+        "Each average is at most 1, but step (α) does not average the eight.": 1,
+        "That is the whole sum. Step (α) takes half of it.": 8,
+    },
+)
+exercise_7 = number(
+    0.8,
+    {
+        "That is the average sign. Multiply it by the total weight.": 0.0125,
+        "At D = 2 the total weight is 4^D × 4.": 0.2,
+        "Each extra +1 is also one −1 fewer.": 0.4,
+    },
+)
+exercise_8 = number(
+    0.36 + 0.64 / 16,
+    {
+        "That would be right if you picked a coin afresh for each toss.": 1 / 16,
+        "That is the variance within one coin. Add the variance between the coins.": 0.64 / 16,
+        "That is the variance between the coins. Add the variance within one.": 0.36,
+        "A toss with mean μ has variance 1 − μ², not 1.": 0.36 + 1 / 16,
+    },
+    "No number of tosses would bring it below 0.36.",
+)
+exercise_9 = number(
+    57_600.0,
+    {
+        "That is T1. A run uses 8 T1 T2 T3 copies.": 360,
+        "Each quadruple has eight circuits.": 7200,
+        "The variance is the square of the standard error.": 5760,
+    },
+)
+
+_REPORTED = ((16**2 - 0.8**2) / 800_000) ** 0.5
+_ACTUAL = (0.05 / 10 + 2.95 / 100 + 27 / 100_000) ** 0.5
+exercise_10 = number(
+    [_REPORTED, _ACTUAL],
+    {
+        "N is 8 T1 T2 T3, since each quadruple has eight circuits.": [_REPORTED * 8**0.5, _ACTUAL],
+        "A score is γ times a sign, and so is its spread.": [_REPORTED / 16, _ACTUAL],
+        "The boxed formula gives a variance. Take its square root.": [_REPORTED, _ACTUAL**2],
+    },
+    "Her error bar is ten times too narrow.",
+    rtol=0.03,
+)
