@@ -1,4 +1,4 @@
-"""Checks of lesson 11."""
+"""Checks of lesson 11. Exercise 11.3 is set in lesson 14."""
 
 import math
 from typing import Any
@@ -7,6 +7,7 @@ from dncteach.circuits.examples import graph_state
 from dncteach.methods.copies import hoeffding_copies
 from dncteach.methods.planning import make_plan
 from dncteach.teaching.exercises import expect_number
+from dncteach.teaching.questions import number
 
 _COUNTS = {"000000": 41, "110000": 23, "010000": 7, "100000": 4, "000011": 13, "100110": 19}
 
@@ -34,7 +35,7 @@ def exercise_1(needed: Any) -> str:
     return "The two weak rotations together cost little more than one CZ."
 
 
-def exercise_2(mean_score: Any) -> str:
+def exercise_2(mean_sign: Any) -> str:
     shots = sum(_COUNTS.values())
     passed = {bits: count for bits, count in _COUNTS.items() if bits.endswith("0000")}
     flipped = {bits: count for bits, count in _COUNTS.items() if bits.startswith("0000")}
@@ -49,15 +50,15 @@ def exercise_2(mean_score: Any) -> str:
         total = signed(passed, ancillas)
         mistakes = {
             "Divide by all the shots, not only those that pass.": total / sum(passed.values()),
-            "A shot whose z is not 0000 scores 0.": signed(_COUNTS, ancillas) / shots,
+            "A shot whose z is not 0000 has the sign 0.": signed(_COUNTS, ancillas) / shots,
             "Qubit 0 is on the right: z is the last four bits.": signed(flipped, ancillas) / shots,
-            "A passing shot scores −1 if its ancillas differ.": signed(passed, []) / shots,
+            "A passing shot gets −1 if its ancillas differ.": signed(passed, []) / shots,
             "Only the ancillas in the list give a sign.": signed(passed, [4, 5]) / shots,
-            "That is the sum of the scores. Divide by the number of shots.": total,
+            "That is the sum of the signs. Divide by the number of shots.": total,
         }
-        what = f"Your mean score with ancillas = {ancillas}"
-        expect_number(mean_score(dict(_COUNTS), ancillas), total / shots, mistakes, what=what)
-    return "Multiply each setting's mean score by its weight and add, and you have the estimate."
+        what = f"Your mean sign with ancillas = {ancillas}"
+        expect_number(mean_sign(dict(_COUNTS), ancillas), total / shots, mistakes, what=what)
+    return "Multiply each setting's mean sign by its weight and add, and you have the estimate."
 
 
 def exercise_3(gamma: Any) -> str:
@@ -71,3 +72,36 @@ def exercise_3(gamma: Any) -> str:
     }
     expect_number(gamma, truth, mistakes)
     return f"The third part multiplies the copies by {(truth / (2 * kappa - 1)) ** 2:.1f}."
+
+
+exercise_6 = number(
+    4,
+    {"ε is squared in the formula for N.": 2, "A smaller error takes more copies.": 0.25},
+    "That is small beside the powers of ten that we have just saved.",
+)
+exercise_7 = number(
+    4,
+    {
+        "That prices the rotation as a CZ. What is sin π?": 8,
+        "A CZ now gives a factor of 2, not the paper's 4.": 16,
+        "That is 2κ − 1. The question asks for κ.": 7,
+    },
+    "The dearest angle is a quarter turn. A half turn entangles nothing.",
+)
+exercise_8 = number(
+    [4, 63],
+    {
+        "Change 3 halves γ whatever D is. One of the others acts on every gate.": [3, 63],
+        "Change 5 takes only 1 off γ. One of the others acts on every gate.": [5, 63],
+        "The wire is cut once, not once for each gate: γ = 2κ − 1.": [4, 3**5],
+        "Change 5 takes 1 off that.": [4, 64],
+    },
+)
+exercise_9 = number(
+    0.2,
+    {
+        "That is the part that both circuits share, which we want.": 0.1,
+        "The intruder is added in one and subtracted in the other, so that is twice it.": 0.4,
+    },
+    "An intruder can be larger than the term that we want.",
+)

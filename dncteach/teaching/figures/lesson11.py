@@ -1,21 +1,60 @@
 """Figures of lesson 11: what each change saves, the betting interval, and the methods' costs."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.figure import Figure
+from qiskit.circuit.library import RXGate
 
+from dncteach.circuits.examples import brickwork, with_noise
 from dncteach.display import format_count
+from dncteach.experiments import verify
+from dncteach.teaching.pictures import describe
 from dncteach.teaching.style import COLORS
+from dncteach.theory import fidelity
+
+_RUNS = 6
 
 
-def plot_ladder(ladder: Mapping[str, tuple[int, float | None]]) -> Figure:
-    """For each estimator, the copies that give the guarantee and the variance per copy."""
+def small_budget() -> Figure:
+    """Repeated runs of Algorithm 1 and of the paired estimator, on about the same copies."""
+    target = brickwork(4, depth=2)
+    prepare = with_noise(target, RXGate(0.5))
+    budgets: dict[str, dict[str, Any]] = {
+        "Algorithm 1": {"method": "paper", "rounds": (9, 9, 10)},
+        "paired": {"method": "paired", "copies": 6640},
+    }
+    figure, ax = plt.subplots(figsize=(7, 2.3))
+    labels = []
+    for row, (name, budget) in enumerate(budgets.items()):
+        runs = [verify(target, prepare, seed=k, progress=False, **budget) for k in range(_RUNS)]
+        heights = row + np.linspace(-0.25, 0.25, _RUNS)
+        ax.plot([run.fidelity for run in runs], heights, "o", color=COLORS[budget["method"]])
+        labels.append(f"{name}\n{runs[0].copies:,} copies")
+    exact = fidelity(target, prepare)
+    ax.axvspan(exact - 0.1, exact + 0.1, color="#E4E4E4", zorder=0, label="within 0.1")
+    ax.axvline(exact, color=COLORS["exact"], linestyle="--", linewidth=1, label="true F")
+    ax.set_yticks([0, 1], labels)
+    ax.set(xlabel="estimate of F (one dot for each run)", ylim=(1.5, -0.5))
+    ax.legend(loc="center left", bbox_to_anchor=(1, 0.5))
+    return describe(
+        figure,
+        "Six estimates by Algorithm 1 scatter widely about the true fidelity. Six by the paired "
+        "estimator, from about as many copies, lie close to it.",
+    )
+
+
+def plot_ladder(ladder: Mapping[str, tuple[int, float | None]], paper_rows: int = 3) -> Figure:
+    """For each estimator, the copies that give the guarantee and the variance per copy.
+
+    The first `paper_rows` of them run the paper's circuits.
+    """
     figure = plt.figure(figsize=(8, 3.2))
     left, right = figure.subplots(1, 2, sharey=True, width_ratios=(3, 2))
     for row, (copies, variance) in enumerate(ladder.values()):
-        color = COLORS["paper" if row < 3 else "paired"]  # the first three run the paper's circuits
+        color = COLORS["paper" if row < paper_rows else "paired"]
         bar = left.barh(row, float(copies), 0.6, color=color)
         left.bar_label(bar, [format_count(copies)], padding=3)
         if variance is not None:
@@ -24,8 +63,12 @@ def plot_ladder(ladder: Mapping[str, tuple[int, float | None]]) -> Figure:
     left.invert_yaxis()
     left.set(xscale="log", xlim=(1, 1e30), xlabel="copies that give the guarantee")
     right.set(xscale="log", xlim=(1, 1500), xlabel="variance per copy (exact)")
-    plt.close(figure)
-    return figure
+    *_, (last, _) = ladder.values()
+    return describe(
+        figure,
+        f"Bars of the copies and the variance after each change. The copies fall to {last:,}, "
+        "and by far the largest drop comes from the first change.",
+    )
 
 
 def plot_capital(
@@ -48,8 +91,12 @@ def plot_capital(
     ax.axvline(exact, color=COLORS["exact"], linestyle="--", linewidth=1, label="true F")
     ax.set(xlabel="claimed mean f", ylabel="final capital K", title="Betting on one simulated run")
     figure.legend(loc="outside right center")
-    plt.close(figure)
-    return figure
+    return describe(
+        figure,
+        "The capital is small for claims near the true fidelity and rises steeply on both sides. "
+        f"The claims left standing, {standing[0]:.2f} to {standing[-1]:.2f}, lie well inside "
+        "Hoeffding's interval.",
+    )
 
 
 def plot_costs(curves: Mapping[str, Sequence[int]], title: str, mark: int | None = None) -> Figure:
@@ -69,5 +116,8 @@ def plot_costs(curves: Mapping[str, Sequence[int]], title: str, mark: int | None
     ax.set(xlabel="crossing gates D", ylabel="log₁₀ of the copies", title=title, ylim=(0, 42))
     ax.grid()
     ax.legend(loc="center left", bbox_to_anchor=(1, 0.5))
-    plt.close(figure)
-    return figure
+    return describe(
+        figure,
+        f"{title}: copies against the number of crossing gates. The paper's lines climb steeply, "
+        "the paired line climbs slowly, and those of direct estimation are level.",
+    )
