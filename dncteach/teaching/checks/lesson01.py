@@ -8,6 +8,7 @@ import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 
 from dncteach.teaching.exercises import Wrong, expect_number
+from dncteach.teaching.questions import choice, number
 
 
 def exercise_1(impostor: Any) -> str:
@@ -49,3 +50,63 @@ def exercise_3(product_gamma: Any) -> str:
         what = f"For n = {n} and ({', '.join(f'{x:.2f}' for x in bloch)}) your γ"
         expect_number(product_gamma(*bloch, n), truth, mistakes, what=what)
     return "Even a state with no entanglement can be dear to check with Paulis."
+
+
+exercise_6 = number(
+    0.25,
+    {
+        "Only a coin between bit strings leaves the corners empty. Write out |+⟩⟨+|.": 0,
+        "That is the entry of |+⟩⟨+|, which is sent only half of the time.": 0.5,
+        "Average the projectors, not the kets: an entry is a product of two amplitudes.": 8**-0.5,
+    },
+)
+exercise_7 = number(
+    0.8,
+    {
+        "The coin's goods are not the target, but they do overlap it. See the table.": 0.7,
+        "The coin's goods have perfect counts, but not a perfect fidelity.": 0.9,
+    },
+    "F is linear in ρ, so a mixture has the average of its ingredients' fidelities.",
+)
+exercise_8 = number(
+    36,
+    {
+        "Both the range and the error enter squared.": 6,
+        "The error enters squared as well.": 18,
+        "The range enters squared as well.": 12,
+        "That is the effect of the range alone.": 9,
+    },
+)
+exercise_9 = number(
+    [-1, 1, -1],
+    {
+        "Qubit 1 has the letter I, so skip its bit.": [1, 1, -1],
+        "A bit 0 is the result +1, and a bit 1 is −1.": [1, -1, 1],
+    },
+)
+exercise_10 = number(
+    8**7,
+    {
+        "That counts only the extra strings. Each also needs more shots.": 4**7,
+        "That counts only the extra shots for each string. There are more strings too.": 2**7,
+        "Each qubit multiplies the copies by 8. It does not add to them.": 8 * 7,
+    },
+    "What took a second now takes 24 days.",
+)
+exercise_11 = number(
+    0.75,
+    {
+        "The weight of YY is negative, so the target itself gives −1 here.": -0.75,
+        "The size of a score is γ, which leaves out the identity's weight.": 1,
+        "That is one string's weight. The size of a score is the total, γ.": 0.25,
+    },
+    "A perfect Bell state scores 3/4 every time, and the identity adds the last quarter.",
+)
+exercise_12 = choice(
+    "b",
+    {
+        "a": "Verifier A needs that link to undo the gate, so it is skipped both ways.",
+        "c": "A verifier needs the links inside its part, and a dead one is skipped both ways.",
+        "d": "One link is used to make the state, but by neither verifier.",
+    },
+)

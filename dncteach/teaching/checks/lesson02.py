@@ -7,6 +7,7 @@ from typing import Any
 from qiskit_ibm_runtime.fake_provider import FakeRochesterV2
 
 from dncteach.teaching.exercises import Wrong, expect_number
+from dncteach.teaching.questions import choice, number
 
 Pairs = Sequence[tuple[int, int]]
 
@@ -64,3 +65,36 @@ def exercise_3(narrow_denseness: Any) -> str:
         what = f"For the pairs {pairs}, n = 8 and width = {width}, your answer"
         expect_number(answer, _fewest(pairs, 8, sizes), mistakes, what=what)
     return "The library takes this limit as find_cut(..., max_width=width)."
+
+
+exercise_5 = number(
+    2,
+    {
+        "The pair (1, 2) has two gates, and each counts.": 1,
+        "That counts every gate that touches A. One with both qubits in A does not cross.": 3,
+    },
+)
+exercise_6 = number(
+    7,
+    {
+        "A SWAP is three CXs, so it counts three times.": 3,
+        "The SWAP inside part A does not cross.": 10,
+        "A CX is one CZ between Hadamards, so it counts too.": 6,
+    },
+)
+exercise_7 = choice(
+    "b",
+    {
+        "a": "The ring is sparse. But how many edges cross the strip, however long it grows?",
+        "c": "In the last design every qubit of A has an edge to every qubit of B.",
+        "d": "Two edges divide any ring, and two is a constant.",
+    },
+)
+exercise_8 = number(
+    10,
+    {
+        "A ladder's waist has two edges, and a layer may use both.": 5,
+        "Only the edges at the waist count, however many qubits there are.": 250,
+    },
+    "The 100 qubits never entered.",
+)

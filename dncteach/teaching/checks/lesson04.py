@@ -7,6 +7,7 @@ import numpy as np
 from qiskit.quantum_info import Operator, Statevector, random_statevector, random_unitary
 
 from dncteach.teaching.exercises import Wrong, expect_array, expect_number
+from dncteach.teaching.questions import choice, number
 
 _ROUNDING = 2e-3  # a reader may type 0.707 for 1/√2
 
@@ -58,3 +59,51 @@ def exercise_3(turn: Any) -> str:
     what = "On a test state, the mean of α"
     expect_number(mean, overlap.imag, mistakes, what=what, atol=_ROUNDING)
     return "The method never needs this circuit, because the imaginary parts cancel in pairs."
+
+
+exercise_5 = choice(
+    "a",
+    {
+        "b": "The Hadamards act on B's qubit only, so A's factor stays as it was.",
+        "c": "That is a CX whose control is in part B.",
+    },
+    "So a CX is as cheap to cut as a CZ.",
+)
+exercise_6 = number(
+    -1 / 8,
+    {
+        "A gate gives a minus sign when both of its bits are 1. How many do?": 1 / 8,
+        "There are 4^D terms, but each gate brings a factor of 1/2, not 1/4.": -1 / 64,
+        "The sign is right. Each gate also brings a factor of 1/2.": -1,
+    },
+)
+exercise_7 = choice(
+    "b",
+    {
+        "a": "Q, Z^k and Q′ are all unitary, and so is their product.",
+        "c": "Q, Z^k and Q′ are each a product of an A factor and a B factor. Nothing crosses.",
+    },
+)
+exercise_8 = number(
+    [-1, 1, -1],
+    {
+        "Remember the quadruple's own factor: here i·j + i′·j′ is odd.": [1, -1, 1],
+        "The ancilla's bit b is in the exponent too.": [-1, -1, 1],
+        "Only the bits of z that k selects count.": [1, 1, 1],
+    },
+)
+exercise_9 = number(
+    0.64,
+    {
+        "That is the chance of b = 0. For b = 1 the branches are subtracted.": 0.36,
+        "That is the length of u_1. A chance is a squared length.": 0.8,
+        "That is the chance before the second H, which makes the branches interfere.": 0.5,
+    },
+)
+exercise_10 = number(
+    -0.3,
+    {
+        "That is the chance of +1. The other shots count −1 each, not 0.": 0.35,
+        "Most of the shots gave −1.": 0.3,
+    },
+)

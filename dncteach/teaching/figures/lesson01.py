@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
+from dncteach.teaching.pictures import describe
 from dncteach.teaching.style import COLORS
 
 _LINES: dict[str, dict[str, Any]] = {
@@ -22,6 +23,28 @@ _LINES: dict[str, dict[str, Any]] = {
 }
 
 
+def three_suppliers() -> Figure:
+    """The counts of a Bell state and of two impostors."""
+    half = np.sqrt(0.5)
+    goods = {
+        "honest\n(|00⟩ + |11⟩)/√2": [(1.0, [half, 0, 0, half])],
+        "wrong sign\n(|00⟩ − |11⟩)/√2": [(1.0, [half, 0, 0, -half])],
+        "coin\n|00⟩ or |11⟩, at random": [(0.5, [1, 0, 0, 0]), (0.5, [0, 0, 0, 1])],
+    }
+    figure = Figure(figsize=(8, 2.5))
+    axes = figure.subplots(1, len(goods), sharey=True)
+    for ax, (name, mix) in zip(axes, goods.items(), strict=True):
+        chances = sum(p * np.square(ket) for p, ket in mix)
+        ax.bar(["00", "01", "10", "11"], chances, color=COLORS["grey"])
+        ax.set(title=name, xlabel="outcome", yticks=[0, 0.25, 0.5])
+    axes[0].set_ylabel("chance")
+    return describe(
+        figure,
+        "Three identical histograms. The Bell state, the same state with a wrong sign, and a coin "
+        "toss all give 00 half of the time and 11 the other half.",
+    )
+
+
 def plot_matrices(matrices: Mapping[str, np.ndarray]) -> Figure:
     """Real two-qubit density matrices side by side, with their diagonals outlined."""
     figure = plt.figure(figsize=(8, 3))  # a notebook shows no figure until pyplot has made one
@@ -29,7 +52,7 @@ def plot_matrices(matrices: Mapping[str, np.ndarray]) -> Figure:
     labels = ["00", "01", "10", "11"]
     for place, (name, matrix) in enumerate(matrices.items(), start=1):
         ax = figure.add_subplot(1, len(matrices), place)
-        ax.imshow(matrix.real, cmap="PuOr", vmin=-1.3, vmax=1.3)
+        ax.imshow(matrix.real, cmap="RdBu", vmin=-1.3, vmax=1.3)
         for (row, column), value in np.ndenumerate(matrix.real):
             ax.text(column, row, f"{value:z.2g}".replace("-", "−"), ha="center", va="center")
         for index in range(4):
@@ -38,7 +61,10 @@ def plot_matrices(matrices: Mapping[str, np.ndarray]) -> Figure:
         ax.set_yticks(range(4), labels)
         ax.set(title=name, xlabel="column", ylabel="row" if place == 1 else "")
         ax.spines[:].set_visible(False)
-    return figure
+    corners = ", ".join(f"{rho[0, -1].real:z.2g} for {name}" for name, rho in matrices.items())
+    return describe(
+        figure, f"Density matrices with their diagonals outlined. The corner entry is {corners}."
+    )
 
 
 def plot_means(means: np.ndarray, truth: float, epsilon: float) -> Figure:
@@ -49,9 +75,13 @@ def plot_means(means: np.ndarray, truth: float, epsilon: float) -> Figure:
     ax.axvspan(truth - epsilon, truth + epsilon, color="#E4E4E4", label=f"within ε = {epsilon}")
     ax.bar(values, times, np.diff(values).min(), label="estimates")
     ax.axvline(truth, color=COLORS["exact"], linestyle="--", linewidth=1, label="true mean")
-    ax.set(xlabel="average score of one experiment", ylabel="experiments")
+    ax.set(xlabel="average of one experiment", ylabel="experiments")
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)
-    return figure
+    return describe(
+        figure,
+        f"A bell-shaped histogram of averages around the true mean, {truth}. "
+        f"{np.mean(abs(means - truth) > epsilon):.0%} of them lie outside the band of ± {epsilon}.",
+    )
 
 
 def plot_measured(sizes: Sequence[int], prices: Mapping[str, Sequence[Sequence[float]]]) -> Figure:
@@ -65,7 +95,12 @@ def plot_measured(sizes: Sequence[int], prices: Mapping[str, Sequence[Sequence[f
     ax.set(xticks=sizes, title="Points: measured, ± 1 standard error. Lines: derived.")
     _finish(ax, "copies × (error in F)²")
     ax.yaxis.set_major_formatter("{x:g}")
-    return figure
+    ends = [f"{name}, {rows[0][2]:.2g} to {rows[-1][2]:.2g}" for name, rows in prices.items()]
+    return describe(
+        figure,
+        "Measured prices lie on the derived lines. "
+        f"From {sizes[0]} to {sizes[-1]} qubits they run: {'; '.join(ends)}.",
+    )
 
 
 def plot_costs(sizes: Sequence[int], costs: Sequence[Mapping[str, float]], mark: int) -> Figure:
@@ -79,7 +114,10 @@ def plot_costs(sizes: Sequence[int], costs: Sequence[Mapping[str, float]], mark:
     _finish(ax, "copies of ρ")
     ax.set(xlim=(0, max(sizes) + 1), ylim=(1, 1e15))
     ax.set_yticks(np.logspace(0, 15, 6), ["1", "10³", "10⁶", "10⁹", "10¹²", "10¹⁵"])
-    return figure
+    bill = [f"{name}, {copies:.2g}" for name, copies in costs[list(sizes).index(mark)].items()]
+    return describe(
+        figure, f"Copies against qubits, on a log scale. At {mark} qubits: {'; '.join(bill)}."
+    )
 
 
 def duration(seconds: float) -> str:

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from functools import cache
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -14,16 +15,40 @@ from matplotlib.textpath import TextPath
 from matplotlib.transforms import Affine2D
 
 from dncteach.errors import InputError
+from dncteach.teaching.pictures import describe
 from dncteach.teaching.style import COLORS
 
 _PARTS: dict[str, dict[str, Any]] = {
-    "A": {"marker": "o", "mfc": "#CFE6F7", "mec": COLORS["blue"]},
-    "B": {"marker": "s", "mfc": "#FBE3B0", "mec": COLORS["orange"]},
+    "A": {"marker": "o", "mfc": COLORS["part_a_fill"], "mec": COLORS["part_a"]},
+    "B": {"marker": "s", "mfc": COLORS["part_b_fill"], "mec": COLORS["part_b"]},
 }
 _UNSPLIT: dict[str, Any] = {"marker": "o", "mfc": "#F3F3F3", "mec": COLORS["grey"]}
 # Rochester's snapshot holds no coordinates. These are the columns of its qubits, row by row.
 _LONG, _INNER, _OUTER = range(9), (2, 6), (0, 4, 8)
 _ROCHESTER = (range(2, 7), _INNER, _LONG, _OUTER, _LONG, _INNER, _LONG, _OUTER, _LONG, _INNER)
+
+
+def two_splits() -> Figure:
+    """A chain of six qubits, split in the middle and split into even and odd."""
+    figure = Figure(figsize=(8, 1.9))
+    figure.set_layout_engine("none")
+    ax = figure.add_axes((0, 0, 1, 1), xlim=(-1.7, 7.2), ylim=(1.6, -0.6))
+    ax.set_axis_off()
+    for row, (name, parts) in enumerate({"left | right": "AAABBB", "even | odd": "ABABAB"}.items()):
+        crossing = [left != right for left, right in pairwise(parts)]
+        for qubit, crosses in enumerate(crossing):
+            color, width = (COLORS["crossing"], 4) if crosses else (COLORS["grey"], 1.2)
+            ax.plot([qubit, qubit + 1], [row, row], color=color, linewidth=width)
+        for qubit, part in enumerate(parts):
+            ax.plot(qubit, row, markersize=27, **_PARTS[part])
+            ax.text(qubit, row, str(qubit), ha="center", va="center", size=11)
+        ax.text(-0.5, row, name, ha="right", va="center", size=11)
+        ax.text(5.5, row, f"{sum(crossing)} crossing", va="center", color=COLORS["crossing"])
+    return describe(
+        figure,
+        "A chain of six qubits, split in two ways. Between left and right one gate crosses. "
+        "Between the even and the odd qubits all five do.",
+    )
 
 
 def places(backend: Any) -> list[tuple[int, int]]:
@@ -34,7 +59,7 @@ def places(backend: Any) -> list[tuple[int, int]]:
 
 
 def read_qubits(text: str, num_qubits: int) -> set[int]:
-    """The qubit numbers typed into a text box, separated by commas or spaces."""
+    """The qubit numbers typed into a text box, for the first release's lesson."""
     known = {str(qubit): qubit for qubit in range(num_qubits)}
     words = text.replace(",", " ").split()
     for word in words:
@@ -72,7 +97,7 @@ def draw_map(
         lines[crossing] += [xy[[a, b]] + (i - (times - 1) / 2) * across for i in range(times)]
     ax.add_collection(LineCollection(lines[False], colors=COLORS["grey"], linewidths=1.2))
     cut_width = 3 if small else 6
-    ax.add_collection(LineCollection(lines[True], colors=COLORS["red"], linewidths=cut_width))
+    ax.add_collection(LineCollection(lines[True], colors=COLORS["crossing"], linewidths=cut_width))
 
     size, font = (26, 11) if small else (17.5, 8 if len(xy) > 100 else 9)
     if part_a is None:
@@ -84,7 +109,7 @@ def draw_map(
             label = f"qubits in {name}: {len(own)}"
             keys.append(Line2D([], [], ls="", ms=10, label=label, **_PARTS[name]))
         label = f"crossing: {len(lines[True])}"
-        keys.append(Line2D([], [], color=COLORS["red"], lw=4, label=label))
+        keys.append(Line2D([], [], color=COLORS["crossing"], lw=4, label=label))
         ax.legend(handles=keys, loc="center right")
     numbers = PathCollection(
         [_outline(qubit) for qubit in range(len(xy))],
@@ -97,7 +122,10 @@ def draw_map(
         zorder=3,
     )
     ax.add_collection(numbers)
-    return figure
+    alt = f"{title or 'A chip'}. A map of {len(xy)} qubits and the lines that join them."
+    if part_a is not None:
+        alt += f" Part A holds {len(part_a)} qubits, and {len(lines[True])} lines cross to part B."
+    return describe(figure, alt)
 
 
 @cache
@@ -112,7 +140,11 @@ def plot_cut_counts(counts: Iterable[int]) -> Figure:
     figure = Figure(figsize=(7, 2.8))
     ax = figure.subplots()
     values, times = np.unique(list(counts), return_counts=True)
-    ax.bar_label(ax.bar(values, times))
-    ax.set(xticks=values, xlabel="CUT(A:B), the CZ gates that cross", ylabel="splits")
+    ax.bar_label(ax.bar(values, times, color=COLORS["grey"]))
+    ax.set(xticks=values, xlabel="CUT(A:B), the number of crossing gates", ylabel="splits")
     ax.margins(y=0.12)
-    return figure
+    return describe(
+        figure,
+        f"A histogram of {times.sum()} splits. The commonest have {values[times.argmax()]} "
+        f"crossing gates, and only {times[0]} has as few as {values[0]}.",
+    )

@@ -8,10 +8,44 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from qiskit.quantum_info import SparsePauliOp
 
+from dncteach.teaching.pictures import describe
 from dncteach.teaching.style import COLORS
 
 Bits = tuple[int, ...]
 Means = Mapping[Bits, float]
+
+
+# The runs, out of 25, in which each of three qubits suffers an error.
+_RUNS = 25
+_ERRORS = {
+    "together": [(2, 8, 11, 17, 22)] * 3,
+    "independent": [(1, 6, 10, 15, 21), (3, 6, 12, 18, 23), (4, 8, 15, 18, 20)],
+    "one at a time": [(0, 6, 10, 15, 21), (3, 7, 12, 18, 23), (1, 5, 13, 16, 20)],
+}
+
+
+def three_devices() -> Figure:
+    """Made-up runs of three devices that have the same rate of errors on every qubit."""
+    figure = Figure(figsize=(8, 3.2))
+    axes = figure.subplots(len(_ERRORS), sharex=True)
+    for ax, (name, errors) in zip(axes, _ERRORS.items(), strict=True):
+        hit = np.array([[run in runs for run in range(_RUNS)] for runs in errors])
+        for run in np.flatnonzero(hit.any(axis=0)):
+            ax.axvspan(run + 0.56, run + 1.44, color="#E4E4E4", linewidth=0)
+        qubits, runs = np.nonzero(hit)
+        ax.plot(runs + 1, qubits, "X", color=COLORS["red"], markersize=8)
+        qubits, runs = np.nonzero(~hit)
+        ax.plot(runs + 1, qubits, ".", color=COLORS["grey"], markersize=4)
+        ax.set_yticks(range(3), [f"qubit {qubit}" for qubit in range(3)], fontsize=9)
+        ax.set(xlim=(0.4, _RUNS + 0.6), ylim=(2.6, -0.6), xticks=[1, 5, 10, 15, 20, 25])
+        label = f"{name}\n{np.sum(~hit.any(axis=0))} clean runs"
+        ax.text(1.02, 0.5, label, transform=ax.transAxes, va="center")
+    axes[-1].set_xlabel("run (a cross is an error)")
+    return describe(
+        figure,
+        "25 runs of three devices. Every qubit has five errors. When the errors come together, 20 "
+        "runs are clean; when they are independent, 13; when they come one at a time, 10.",
+    )
 
 
 def plot_means(devices: Mapping[str, Means]) -> Figure:
@@ -21,7 +55,10 @@ def plot_means(devices: Mapping[str, Means]) -> Figure:
     for ax, (name, means) in zip(axes, devices.items(), strict=True):
         _draw_means(ax, name, means, [k for k in means if sum(k) == 1])
     axes[0].set_ylabel("mean of $s_k$")
-    return figure
+    averages = [f"{np.mean(list(means.values())):.3f} ({name})" for name, means in devices.items()]
+    return describe(
+        figure, f"Bars for the means of all the stabilizers, which average {', '.join(averages)}."
+    )
 
 
 def plot_stabilizer(title: str, means: Means, k: Bits, s_k: np.ndarray) -> Figure:
@@ -40,7 +77,12 @@ def plot_stabilizer(title: str, means: Means, k: Bits, s_k: np.ndarray) -> Figur
     right.set(xlim=(-1, count), ylim=(-1.05, 1.05), yticks=[-1, 0, 1], ylabel="coefficient")
     right.set_title(f"$s_k$ for k = {k} has {count} Pauli string{'s' * (count > 1)}")
     right.set_xlabel("Pauli string")
-    return figure
+    return describe(
+        figure,
+        f"For the target {title}, the stabilizers' means average "
+        f"{np.mean(list(means.values())):z.3f}. The one for k = {k} is spread over {count} of the "
+        f"{len(s_k) ** 2} Pauli strings.",
+    )
 
 
 def _draw_means(ax: Axes, title: str, means: Means, marked: list[Bits]) -> None:
