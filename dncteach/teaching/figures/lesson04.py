@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
 
 from dncteach.teaching import circuit_drawing
 from dncteach.teaching.pictures import describe
@@ -24,12 +25,12 @@ draw_parts = functools.partial(circuit_drawing.draw_parts, colors=_RELEASED_COLO
 
 def cz_as_a_sum() -> Figure:
     """A CZ between the parts, and the four products that add up to it."""
-    figure = Figure(figsize=(8.4, 1.6))
+    figure = Figure(figsize=(8.4, 1.8))
     figure.set_layout_engine("none")
-    ax = figure.add_axes((0, 0, 1, 1), xlim=(-1.9, 11), ylim=(1.6, -0.6))
+    ax = figure.add_axes((0, 0, 1, 1), xlim=(-1.9, 11), ylim=(1.45, -0.45))
     ax.set_axis_off()
     for row, part in enumerate("ab"):
-        ax.axhspan(row - 0.48, row + 0.48, color=COLORS[f"part_{part}_fill"], linewidth=0)
+        ax.axhspan(row - 0.34, row + 0.34, color=COLORS[f"part_{part}_fill"], linewidth=0)
         ax.text(-1.75, row, f"part {part.upper()}", va="center", color=COLORS[f"part_{part}"])
     ax.hlines([0, 1], -0.6, 0.6, color="black", linewidth=1)
     ax.plot([0, 0], [0, 1], "o-", color=COLORS["crossing"], linewidth=2.5, markersize=9)
@@ -54,6 +55,8 @@ def plot_terms(terms: np.ndarray, pairs: Sequence[Sequence[Sequence[int]]]) -> F
     figure, ax = plt.subplots(figsize=(6.4, 5.2))
     plt.close(figure)
     image = ax.imshow(terms, cmap="RdBu", vmin=-1, vmax=1)
+    for index in range(len(pairs)):
+        ax.add_patch(Rectangle((index - 0.5, index - 0.5), 1, 1, fill=False))
     ax.set_xticks(range(len(pairs)), labels, rotation=90, fontsize=9)
     ax.set_yticks(range(len(pairs)), labels, fontsize=9)
     ax.set_xlabel(r"$i'_1 i'_2,\ j'_1 j'_2$")
