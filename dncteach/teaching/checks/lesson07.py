@@ -6,6 +6,7 @@ from typing import Any
 from scipy.optimize import brentq
 
 from dncteach.teaching.exercises import Wrong, expect_number
+from dncteach.teaching.questions import number
 from dncteach.theory.theorem import paper_bound
 
 _EPSILON, _DELTA = 0.1, 0.05
@@ -59,3 +60,43 @@ def exercise_3(first_n: Any) -> str:
         raise Wrong("That is where the two counts meet. Round up to a whole number of qubits.")
     expect_number(first_n, math.ceil(bare - shift), mistakes)
     return f"The constant is worth {shift:.1f} qubits, whatever D is."
+
+
+exercise_5 = number(
+    2 * 0.05**3,
+    {
+        "T is in the exponent, so the bound falls much faster than 1/T.": 0.1 / 3,
+        "Only the exponential is cubed. The 2 in front of it is not.": 0.1**3,
+    },
+)
+exercise_6 = number(
+    [0.001, 0.3],
+    {
+        "The first average alone already misses with chance 0.001.": [0, 0.3],
+        "That upper value is for independent averages. It can be worse.": [0.001, 1 - 0.999**300],
+    },
+    "The union bound is exact when no two can miss together.",
+)
+exercise_7 = number(
+    [3, 4],
+    {
+        "One of the five ε_h came from Eq. (11), which does not change.": [2.5, 4],
+        "That is the new Eq. (10). Add the error of drawing quadruples.": [2, 4],
+    },
+)
+exercise_8 = number(
+    [8, 4],
+    {
+        "The power of ε came from cubing T as well.": [8, 6],
+        "That is how T grows. Two levels take 8T² copies.": [4, 2],
+    },
+)
+exercise_9 = number(
+    math.floor(math.log(4) / math.log(1 + math.sin(0.1))),
+    {
+        "The costs of several gates multiply. They do not add.": 3,
+        "κ is the square of the sum of the coefficients' sizes.": 28,
+        "With that many, κ is just above 4.": 15,
+    },
+    "The price follows the strength of the crossing gates, and not just their number.",
+)
