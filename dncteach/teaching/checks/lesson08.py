@@ -7,6 +7,7 @@ from qiskit.circuit.library import RXGate
 from qiskit.quantum_info import average_gate_fidelity
 
 from dncteach.teaching.exercises import expect_number
+from dncteach.teaching.questions import formula, number
 from dncteach.theory import diamond_distance
 
 
@@ -44,10 +45,70 @@ def exercise_4(paired_bias: Any) -> str:
         gamma, both = 2 ** (d + 1) - 1, eps_a + eps_b
         mistakes = {
             "That is Algorithm 1's total weight. The paired one is smaller.": 4 ** (d + 1) * both,
-            "That bounds one circuit's mean score. Now weigh the circuits.": both,
+            "That bounds one circuit's mean. Now weigh the circuits.": both,
             "The parts' distances differ, so add them.": 2 * gamma * max(eps_a, eps_b),
             "The 2 of Eq. (8) came from adding the parts: do not count it again.": 2 * gamma * both,
         }
         what = f"paired_bias({d}, {eps_a}, {eps_b})"
         expect_number(paired_bias(d, eps_a, eps_b), gamma * both, mistakes, what=what)
     return "A smaller total weight saves copies and forgives more noise."
+
+
+exercise_6 = number(
+    [[0.68, 0.4], [0.4, 0.32]],
+    {
+        "Off the diagonal, the factor √(1 − p) acts only once.": [[0.68, 0.32], [0.32, 0.32]],
+        "The trace should be 1. Add the term with K1.": [[0.5, 0.4], [0.4, 0.32]],
+    },
+)
+exercise_7 = number(
+    2**0.5,
+    {
+        "That is the change that Z or X shows. Another observable shows more.": 1,
+        "That is one eigenvalue. Add the sizes of both.": 2**-0.5,
+        "That adds the sizes of the entries. Add those of the eigenvalues.": 2,
+    },
+)
+exercise_8 = number(
+    [0.02, 0.08, 0.08],
+    {
+        "|+⟩ hides from X. Is there a state that hides from neither error?": [0.02, 0.06, 0.08],
+        "What leaves one state arrives at another, and both count.": [0.01, 0.04, 0.04],
+    },
+    "A bystander helps only if every lone qubit has somewhere to hide.",
+)
+exercise_9 = number(
+    0.052,
+    {
+        "Those are the chances of the faults. Each one's distance is twice its chance.": 0.026,
+        "The misreadings count too.": 0.012,
+    },
+    "Readout is three quarters of it.",
+)
+exercise_10 = formula(
+    lambda n: 2 * (3 * (n // 2) + 15 * (n // 2 - 1) + 1) + 3,
+    at=[2, 4, 10],
+    mistakes={
+        "There are two controlled boxes in a half.": lambda n: 19.5 * n - 25,
+        "A half has m = n/2 qubits, not n.": lambda n: 15 * n - 25,
+    },
+    remark="At n = 2 that is 11 gates, and 0.014 % for each.",
+)
+exercise_11 = number(
+    [0.005, 0.4],
+    {
+        "Those are for one qubit. A CZ acts on dimension 4.": [0.006, 2 * (6 * 0.002) ** 0.5],
+        "Give plain numbers, not percentages.": [0.5, 40],
+    },
+    "The data sheet leaves a factor of 80 open.",
+)
+exercise_12 = formula(
+    lambda p0, p1: 2 * max(p0, p1),
+    at=[(0.01, 0.05), (0.04, 0.03), (0.02, 0.02)],
+    mistakes={
+        "That is twice the average. The distance takes the worst input.": lambda p0, p1: p0 + p1,
+        "Right if p1 is the larger. Allow for either.": lambda _p0, p1: 2 * p1,
+        "With p0 = p1 = p your formula should give 2p.": max,
+    },
+    remark="The average can hide almost half of the distance.",
+)

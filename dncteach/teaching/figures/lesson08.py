@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from dncteach.analysis.estimate import Estimate
+from dncteach.teaching.pictures import describe
 from dncteach.teaching.style import COLORS
 
 Comparison = tuple[float, float, float]
@@ -23,39 +24,55 @@ def convergence(results: Sequence[Estimate], mean: float, truth: float) -> Figur
     ax.errorbar(copies, values, errors, fmt="o", label="estimate ± 1 standard error")
     ax.set(xscale="log", xlabel="copies", ylabel="fidelity", title="Precise, and wrong (simulated)")
     ax.legend(loc="center left", bbox_to_anchor=(1, 0.5))
-    return figure
+    return describe(
+        figure,
+        f"With more copies the estimates settle on {mean:.2f}, though the true F is {truth:g}.",
+    )
 
 
-def average_against_diamond(curves: Mapping[str, Sequence[tuple[float, float]]]) -> Figure:
-    """One-qubit errors as (average error r, diamond distance), under the worst case for r."""
+def average_against_diamond(
+    curves: Mapping[str, Sequence[tuple[float, float]]], symbol: str = "r"
+) -> Figure:
+    """One-qubit errors as (average error, diamond distance). `symbol` names the average error."""
     figure, ax = _axes()
     r = np.geomspace(1e-7, 1e-2)
-    ax.loglog(r, 2 * np.sqrt(6 * r), "--", color=COLORS["exact"], label=r"worst case, $2\sqrt{6r}$")
+    label = rf"worst case, $2\sqrt{{6{symbol}}}$"
+    ax.loglog(r, 2 * np.sqrt(6 * r), "--", color=COLORS["exact"], label=label)
     for (name, points), marker in zip(curves.items(), "os^", strict=False):
         ax.loglog(*np.transpose(points), marker=marker, markersize=4, label=name)
     ax.axhline(1 / (640 * 17), color=COLORS["red"], linestyle=":", label="0.009 %")
-    ax.set(xlim=(r[0], r[-1]), ylim=(1e-7, 1), xlabel="average error r", ylabel="diamond distance")
+    ax.set(xlim=(r[0], r[-1]), ylim=(1e-7, 1))
+    ax.set(xlabel=f"average error ${symbol}$", ylabel="diamond distance")
     ax.set_title("The same average error can hide very different distances")
     ax.legend(loc="center left", bbox_to_anchor=(1, 0.5))
-    return figure
+    return describe(
+        figure,
+        "At the same average error, a rotation is far further from ideal than damping or "
+        "depolarising noise, and close to the worst case.",
+    )
 
 
 def bound_against_bias(
-    strengths: Sequence[float], sweeps: Mapping[str, Sequence[Comparison]]
+    strengths: Sequence[float],
+    sweeps: Mapping[str, Sequence[Comparison]],
+    xlabel: str = "distance η of one error",
+    say_sign: bool = True,
 ) -> Figure:
     """One panel for each kind of noise: the size of the real bias, and its bound."""
     figure, axes = plt.subplots(1, len(sweeps), figsize=(9, 3.4), sharey=True, layout="constrained")
-    plt.close(figure)
     for ax, (kind, rows) in zip(axes, sweeps.items(), strict=True):
         truth, mean, bound = np.transpose(rows)
         ax.loglog(strengths, bound, "--", color=COLORS["red"], label="proven bound")
         ax.loglog(strengths, abs(mean - truth), "o-", markersize=4, label="size of the real bias")
-        ax.set_title(f"{kind}\n(estimate too {'high' if mean[0] > truth[0] else 'low'})")
-        ax.set_xlabel("distance η of one error")
+        sign = f"\n(estimate too {'high' if mean[0] > truth[0] else 'low'})"
+        ax.set(title=kind + sign if say_sign else kind, xlabel=xlabel)
         ax.grid()
     axes[0].set_ylabel("bias")
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
-    return figure
+    return describe(
+        figure,
+        "For each kind of noise the bias grows in step with its bound, and stays well below it.",
+    )
 
 
 def bias_band(comparison: Comparison, title: str) -> Figure:
@@ -68,10 +85,10 @@ def bias_band(comparison: Comparison, title: str) -> Figure:
     ax.set(xlim=(0.2, 1.2), yticks=[], xlabel="fidelity", title=title)
     ax.spines["left"].set_visible(False)
     ax.legend(loc="center left", bbox_to_anchor=(1, 0.5))
-    return figure
+    return describe(
+        figure, f"{title}: the mean is {mean:.3f}, within {bound:.3f} of the true F, {truth:.3f}."
+    )
 
 
 def _axes(height: float = 3.5) -> tuple[Figure, Axes]:
-    figure, ax = plt.subplots(figsize=(8, height))
-    plt.close(figure)
-    return figure, ax
+    return plt.subplots(figsize=(8, height))
