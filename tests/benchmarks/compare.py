@@ -1,17 +1,17 @@
-"""Six ways to the same standard error on the same states. Needs the `benchmark` extra.
+"""Seven ways to the same standard error on the same states. Needs the `benchmark` extra.
 
 A pilot run measures the variance a copy, which sets the copies of the timed run.
 """
 
 import math
 
-from harness import header, in_a_fresh_process, main, own_share, row, timed
+from harness import header, in_a_fresh_process, main, row, timed
 from qiskit_aer.noise import pauli_error
 
 import dncteach as dnc
 
 STDERR, TRUTH = 0.02, 0.9
-METHODS = ("paired", "paper", "direct", "uncompute", "addon-cutting", "tomography")
+METHODS = ("schmidt", "paired", "paper", "direct", "uncompute", "addon-cutting", "tomography")
 
 
 def states(n, denseness):
@@ -55,22 +55,21 @@ def case(method, n, denseness, copies):
 def compare(n, denseness):
     for method in METHODS:
         if method == "tomography" and n > 7:
-            row(denseness, n, method, "", f"3^{n}", "", "not tried", "", "")
+            row(denseness, n, method, "", f"3^{n}", "", "not tried", "")
             continue
         pilot = in_a_fresh_process(__file__, method, n, denseness, None)
         if "note" in pilot:
-            row(denseness, n, method, "", "", "", pilot["note"], "", "")
+            row(denseness, n, method, "", "", "", pilot["note"], "")
             continue
         copies = math.ceil(pilot["variance"] / STDERR**2)
         run = in_a_fresh_process(__file__, method, n, denseness, copies)
         if "note" in run:
-            row(denseness, n, method, f"{copies:,} (projected)", "", "", run["note"], "", "")
+            row(denseness, n, method, f"{copies:,} (projected)", "", "", run["note"], "")
             continue
         stderr = run["stderr"] or math.sqrt(pilot["variance"] / run["copies"])
         value = f"{run['fidelity']:.3f} ± {stderr:.3f}"
         counts = (f"{run[name]:,}" for name in ("copies", "circuits"))
-        share = own_share(run) if method in METHODS[:4] else ""
-        costs = f"{run['seconds']:.2f}", share, f"{run['megabytes']:.0f}"
+        costs = f"{run['seconds']:.2f}", f"{run['megabytes']:.0f}"
         row(denseness, n, method, *counts, value, *costs)
 
 
@@ -83,14 +82,13 @@ def report():
         "circuits",
         "estimate",
         "seconds",
-        "ours / Aer's",
         "MB",
     )
     header("Against D", *columns)
     for denseness in (1, 2, 3, 4):
         compare(6, denseness)
     header("Against n", *columns)
-    for n in (4, 8, 20, 100):
+    for n in (8, 20, 100):
         compare(n, 2)
 
 

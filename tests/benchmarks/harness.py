@@ -1,66 +1,48 @@
 """Timing one case in a process of its own, so that no cache or memory is shared."""
 
 import json
+import os
 import platform
 import resource
+import signal
 import subprocess
 import sys
 import time
 from importlib.metadata import version
 
-from qiskit_aer import AerJob
-from qiskit_aer.backends.aerbackend import AerBackend
-from qiskit_aer.noise import NoiseModel
-
-TIME_LIMIT = 120
+TIME_LIMIT = 60
+# Processor time on one thread depends little on the cores, or on what else they are doing.
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "RAYON_NUM_THREADS"), "1")
 
 
 def timed(function):
-    """The function's dict, with its seconds, the part of them spent in Aer, and peak memory."""
-    in_aer = []
-
-    def counted(call):
-        def wrapper(*args, **options):
-            start = time.perf_counter()
-            result = call(*args, **options)
-            if isinstance(result, AerJob):
-                result.result()
-            in_aer.append(time.perf_counter() - start)
-            return result
-
-        return wrapper
-
-    AerBackend.run = counted(AerBackend.run)
-    NoiseModel.from_backend = counted(NoiseModel.from_backend)
-    start = time.perf_counter()
+    """The function's dict, with its processor seconds and the peak memory."""
+    start = time.process_time()
     result = function()
-    seconds = time.perf_counter() - start
+    seconds = time.process_time() - start
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     megabytes = peak / (2**20 if sys.platform == "darwin" else 2**10)
-    return result | {"seconds": seconds, "aer": sum(in_aer), "megabytes": megabytes}
+    return result | {"seconds": seconds, "megabytes": megabytes}
 
 
 def in_a_fresh_process(script, *arguments):
     """What `script --case ARGUMENTS` prints, or a note if it takes too long."""
     command = [sys.executable, script, "--case", json.dumps(arguments)]
-    try:
-        return json.loads(subprocess.check_output(command, timeout=TIME_LIMIT))
-    except subprocess.TimeoutExpired:
+    run = subprocess.run(command, stdout=subprocess.PIPE, env=os.environ | ONE_THREAD)
+    if run.returncode == -signal.SIGKILL:
         return {"note": f"not done in {TIME_LIMIT} s"}
+    run.check_returncode()
+    return json.loads(run.stdout)
 
 
 def main(case, report):
     if sys.argv[1:2] == ["--case"]:
+        resource.setrlimit(resource.RLIMIT_CPU, (TIME_LIMIT, TIME_LIMIT))
         print(json.dumps(case(*json.loads(sys.argv[2]))))
         return
     packages = ", ".join(f"{name} {version(name)}" for name in ("qiskit", "qiskit-aer"))
     print(f"Python {platform.python_version()} on {platform.machine()}, {packages}")
     report()
-
-
-def own_share(run):
-    """Our time as a share of Aer's, for a run long enough to show it."""
-    return f"{run['seconds'] / run['aer'] - 1:.2f}" if run["aer"] and run["seconds"] >= 1 else ""
 
 
 def row(*cells):

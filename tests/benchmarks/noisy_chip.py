@@ -1,5 +1,7 @@
 """Noisy chains against their length: our whole run, beside the time that Aer alone would take."""
 
+import time
+
 from harness import header, in_a_fresh_process, main, row, timed
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import amplitude_damping_error
@@ -34,8 +36,11 @@ def aer_seconds(record, backend, trial_shots):
     each = trial_shots if engine.shot_by_shot else COPIES // len(shots)
     circuits = [builder.build(index) for index in range(len(shots))]
     options = {"method": engine.method, "noise_model": noise.model(engine.order)}
-    result = AerSimulator(**options).run(circuits, shots=each, seed_simulator=0).result()
-    seconds = result.metadata["time_taken_execute"] * COPIES / (each * len(shots))
+    simulator, start = AerSimulator(**options), time.process_time()
+    result = simulator.run(circuits, shots=each, seed_simulator=0).result()
+    # Without the share of that time in which Aer converted the noise model.
+    executing = result.metadata["time_taken_execute"] / result.time_taken
+    seconds = (time.process_time() - start) * executing * COPIES / (each * len(shots))
     return f"{seconds:,.{2 if seconds < 10 else 0}f}" + " (projected)" * engine.shot_by_shot
 
 

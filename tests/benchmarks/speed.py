@@ -1,10 +1,9 @@
-"""The time and memory of typical jobs, and how much of that time is ours rather than Aer's."""
+"""The time and memory of typical jobs."""
 
 from functools import partial
 
-from harness import header, in_a_fresh_process, main, own_share, row, timed
-from qiskit import QuantumCircuit
-from qiskit.circuit.library import QFTGate, RXGate
+from harness import header, in_a_fresh_process, main, row, timed
+from qiskit.circuit.library import RXGate, quantum_volume
 from qiskit_aer.noise import pauli_error
 from qiskit_ibm_runtime.fake_provider import FakeFez, FakeRochesterV2
 
@@ -38,16 +37,13 @@ def planning(n):
     return partial(dnc.make_plan, target, dnc.with_noise(target, flip("Z", 0.001)), epsilon=0.1)
 
 
-def refusal():
-    qft = QuantumCircuit(18)
-    qft.append(QFTGate(18), range(18))
-
+def refusal(target):
     def refuse():
         try:
-            dnc.verify(qft)
+            dnc.verify(target, method="schmidt")
         except dnc.InputError:
             return
-        raise AssertionError("the QFT was not refused")
+        raise AssertionError("it was not refused")
 
     return refuse
 
@@ -59,6 +55,9 @@ def many_flips():
 
 
 CASES = {
+    "100-qubit chain, D = 2, auto, two bit flips": lambda: chain(
+        100, 4, flip("X", 0.1), method="auto"
+    ),
     "100-qubit chain, D = 2, coherent error, 20,000 copies": lambda: chain(
         100, 4, RXGate(0.5), copies=20_000
     ),
@@ -76,12 +75,14 @@ CASES = {
     "Manila experiment on FakeManilaV2": lambda: partial(
         dnc.reproduce_manila, "fake_manila", seed=0
     ),
-    "4 qubits, D = 2, on FakeFez, 10,000 copies": lambda: chain(4, 4, backend=fez()),
-    "12 qubits, D = 1, on FakeFez, 2,000 copies": lambda: chain(12, 2, backend=fez(), copies=2000),
-    **{
-        f"Planning a {n:,}-qubit graph state": partial(planning, n) for n in (500, 1000, 2000, 4000)
-    },
-    "Refusing an 18-qubit QFT": refusal,
+    "4 qubits, D = 2, on FakeFez, auto, both corrections": lambda: chain(
+        4, 4, backend=fez(), method="auto", mitigate_readout=True, mitigate_gates=True
+    ),
+    **{f"Planning a {n:,}-qubit graph state": partial(planning, n) for n in (1000, 4000)},
+    "Refusing a 60-qubit chain of depth 40, Schmidt": lambda: refusal(dnc.brickwork(60, 40)),
+    "Refusing a quantum volume circuit of 30 qubits, Schmidt": lambda: refusal(
+        quantum_volume(30, seed=0)
+    ),
 }
 
 
@@ -97,13 +98,13 @@ def case(name):
 
 
 def report():
-    header("Speed", "job", "estimate", "seconds", "ours / Aer's", "MB")
+    header("Speed", "job", "estimate", "seconds", "MB")
     for name in CASES:
         run = in_a_fresh_process(__file__, name)
         if "note" in run:
-            row(name, "", run["note"], "", "")
+            row(name, "", run["note"], "")
             continue
-        row(name, run["value"], f"{run['seconds']:.2f}", own_share(run), f"{run['megabytes']:.0f}")
+        row(name, run["value"], f"{run['seconds']:.2f}", f"{run['megabytes']:.0f}")
 
 
 if __name__ == "__main__":
