@@ -60,7 +60,7 @@ class Program:
             tuple(self.verifiers[index] for index in indices),
             tuple(self.measured[index] for index in indices),
             tuple(self.names[index] for index in indices),
-            tuple(indices.index(index) for index in self.calibration),
+            tuple(indices.index(index) for index in self.calibration if index in indices),
         )
 
     def kinds(self, keys: Iterable[Hashable]) -> tuple[list[int], list[int]]:

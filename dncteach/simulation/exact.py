@@ -50,6 +50,8 @@ def program_mean(program: Program, scoring: Scoring, backend: BackendV2) -> floa
         shots = stratum.shots
         for block in stratum.blocks:
             uses[standing_for[block.circuit]][block.terms] += block.shots / shots
+    scored = [index for index, own in enumerate(uses) if own]
+    program, uses = program.selected(scored), [uses[index] for index in scored]
     noise = Noise(backend, program.active)
     program = noise.written_out(program)
     mean = _by_operator(program, noise, uses, dense.seconds_for_probabilities(program, noise))

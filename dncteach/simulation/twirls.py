@@ -9,12 +9,12 @@ from functools import cache
 
 import numpy as np
 from qiskit.providers import BackendV2
-from qiskit.quantum_info import Choi, SuperOp
 
 from dncteach.circuits.flatten import kraus_op
-from dncteach.circuits.ops import Op, Ops, instruction, relabel
+from dncteach.circuits.ops import Op, Ops
 from dncteach.circuits.program import Program
 from dncteach.circuits.variants import Variant, folded, frames, is_two_qubit_gate
+from dncteach.simulation.mpo.transfer import NoisyMaps, kraus_operators_of
 from dncteach.simulation.noise import Noise
 
 
@@ -23,26 +23,15 @@ def averaged(program: Program, backend: BackendV2) -> tuple[Program, list[int]]:
     if not program.variants:
         return program, list(range(len(program.verifiers)))
     noise = Noise(backend, program.active)
-
-    @cache
-    def channel(op: Op, on: tuple[int, ...]) -> SuperOp:
-        """A gate and its error, on the two qubits `on`."""
-        total = SuperOp(np.eye(16))
-        for step in relabel(filter(None, (op, noise.after(op))), {on[0]: 0, on[1]: 1}):
-            total = total.compose(superoperator(step), qargs=list(step.qubits))
-        return total
+    maps = NoisyMaps(noise)
 
     @cache
     def twirl(op: Op) -> Op:
-        total = SuperOp(np.zeros((16, 16)))
-        for before, after in frames(op):
-            framed = SuperOp(np.eye(16))
-            for step in (*before, op, *after):
-                framed = framed.compose(channel(step, op.qubits))
-            total += framed / len(frames(op))
-        if np.abs(total.data - channel(op, op.qubits).data).max() < 1e-13:
+        framed = [maps.in_turn((*before, op, *after), op.qubits) for before, after in frames(op)]
+        average = np.mean(framed, axis=0)
+        if np.abs(average - maps(op)).max() < 1e-13:
             return op  # Pauli noise is its own twirl, and more engines can take it as it is
-        return kraus_op(_kraus_operators(total), op.qubits)
+        return kraus_op(kraus_operators_of(average), op.qubits)
 
     def side(ops: Ops, variant: Variant) -> Ops:
         gates = (op for op in folded(ops, variant.scale) if op.name != "barrier")
@@ -63,20 +52,3 @@ def dealt(
         result.append(outcomes[kind][taken[kind] : taken[kind] + count])
         taken[kind] += count
     return tuple(result)
-
-
-def superoperator(op: Op) -> SuperOp:
-    """The channel of a gate or of noise."""
-    own = instruction(op)
-    return SuperOp(own._quantum_error.to_quantumchannel() if op.name == "mixture" else own)
-
-
-def _kraus_operators(channel: SuperOp) -> list[np.ndarray]:
-    """Qiskit's own conversion drops small operators, which matter over many gates."""
-    weights, vectors = np.linalg.eigh(Choi(channel).data)
-    kept = [
-        (weight, vector)
-        for weight, vector in zip(weights, vectors.T, strict=True)
-        if weight > 1e-14
-    ]
-    return [np.sqrt(weight) * vector.reshape(4, 4, order="F") for weight, vector in kept]

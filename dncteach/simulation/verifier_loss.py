@@ -8,11 +8,11 @@ from functools import cache
 import numpy as np
 from qiskit.providers import BackendV2
 
-from dncteach.circuits.ops import Op
+from dncteach.circuits.ops import Op, at_origin
 from dncteach.devices.starting import start_record
 from dncteach.plan import Plan
+from dncteach.simulation.mpo.transfer import transfer_matrix
 from dncteach.simulation.noise import Noise
-from dncteach.simulation.twirls import superoperator
 
 
 def verifier_loss(plan: Plan, backend: BackendV2, layout: Sequence[int] | None = None) -> float:
@@ -26,7 +26,7 @@ def verifier_loss(plan: Plan, backend: BackendV2, layout: Sequence[int] | None =
     @cache
     def no_error(name: str, qubits: tuple[int, ...]) -> float:
         error = noise.after(Op(name, qubits))
-        return 1.0 if error is None else superoperator(error).data.diagonal().mean().real
+        return 1.0 if error is None else transfer_matrix(at_origin(error)).diagonal().mean()
 
     @cache
     def misread(qubit: int) -> float:

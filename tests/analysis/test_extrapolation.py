@@ -16,7 +16,7 @@ from dncteach.devices.starting import start_record
 
 
 def planned(copies, **options):
-    target = dnc.graph_state(2)
+    target = dnc.graph_state(2, edges=[])  # nothing to twirl, so few circuits
     plan = dnc.make_plan(
         target, method="uncompute", copies=copies, mitigate_gates=True, seed=0, **options
     )

@@ -4,6 +4,7 @@ The basis is I, X, Y, Z over √2. A two-qubit matrix is 16 × 16, with its firs
 more significant.
 """
 
+from collections.abc import Iterable
 from functools import cache, lru_cache
 
 import numpy as np
@@ -50,6 +51,13 @@ class NoisyMaps:
         ideal = transfer_matrix(at_origin(op))
         return ideal if error is None else error @ ideal
 
+    def in_turn(self, ops: Iterable[Op], pair: tuple[int, ...]) -> np.ndarray:
+        """The matrix of noisy gates on one or both of a `pair` of qubits, one after another."""
+        total = np.eye(16)
+        for op in ops:
+            total = _widened(self(op), op.qubits, pair) @ total
+        return total
+
     def _error(self, op: Op) -> np.ndarray | None:
         key = op.name, op.qubits
         if key not in self._errors:
@@ -77,14 +85,26 @@ def transfer_matrix(op: Op) -> np.ndarray:
     return np.ascontiguousarray((basis.conj() @ on_entries @ basis.T).real)
 
 
+def kraus_operators_of(matrix: np.ndarray) -> list[np.ndarray]:
+    """Back from a two-qubit transfer matrix, by the eigenvectors of its Choi matrix."""
+    basis = _pauli_basis(2)
+    on_entries = (basis.T @ matrix @ basis.conj()).reshape(4, 4, 4, 4)
+    weights, vectors = np.linalg.eigh(on_entries.transpose(0, 2, 1, 3).reshape(16, 16))
+    pairs = zip(weights, vectors.T, strict=True)
+    return [np.sqrt(weight) * vector.reshape(4, 4) for weight, vector in pairs if weight > 1e-14]
+
+
 def _within(op: Op, qubits: tuple[int, ...]) -> np.ndarray:
     """The matrix of `op` as a map on `qubits`, which include its own."""
-    matrix = transfer_matrix(at_origin(op))
-    if op.qubits == qubits:
+    return _widened(transfer_matrix(at_origin(op)), op.qubits, qubits)
+
+
+def _widened(matrix: np.ndarray, own: tuple[int, ...], qubits: tuple[int, ...]) -> np.ndarray:
+    if own == qubits:
         return matrix
-    if len(op.qubits) == 2:
+    if len(own) == 2:
         return mirrored(matrix)
-    if op.qubits[0] == qubits[0]:
+    if own[0] == qubits[0]:
         return side_by_side(matrix, IDENTITY)
     return side_by_side(IDENTITY, matrix)
 
