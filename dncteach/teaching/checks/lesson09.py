@@ -1,9 +1,15 @@
 """Checks for lesson 09, the Manila experiment."""
 
 import math
+from itertools import product
 from typing import Any
 
-from dncteach.teaching.exercises import expect_array, expect_number
+import numpy as np
+from qiskit.quantum_info import DensityMatrix, Operator, Pauli
+
+from dncteach.circuits.examples import graph_state
+from dncteach.teaching.exercises import Wrong, expect_array, expect_number
+from dncteach.teaching.questions import choice, number
 
 
 def exercise_2(means: Any) -> str:
@@ -20,7 +26,10 @@ def exercise_2(means: Any) -> str:
         ),
         "The direct estimate never measures s_00 = I: that quarter stays at 1.": [z1 * z2, divided],
         "The paper's method also reads the two ancillas.": predicted(1, z1, z2, 1),
-        "A term uses z1 only if j = 1, and z2 only if i = 1.": [direct, o * b * z1 * z2],
+        "A term reads qubit 0 of ρ only if j = 1, and qubit 1 only if i = 1.": [
+            direct,
+            o * b * z1 * z2,
+        ],
         "Give the direct estimate first.": [divided, direct],
     }
     expect_array(means, [direct, divided], mistakes, rtol=0, atol=0.002)
@@ -32,9 +41,10 @@ def exercise_3(shots: Any) -> str:
         return math.ceil(4 * variance_of_a_term / 8**2 / 0.005**2)
 
     mistakes = {
-        "Not every β is a fair coin: the lopsided circuits always score +1.": needed(8),
-        "A shared circuit scores the sum of two β, which is 0 or ±2: its variance is 2.": needed(4),
-        "The estimate is the sum of the means divided by 8, and so is its error.": 64 * needed(6),
+        "Not every β is a fair coin: the lopsided circuits always give +1.": needed(8),
+        "A shared circuit adds two signs. Their sum is 0 or ±2, and its variance is 2.": needed(4),
+        "The estimate is the sum of the mean signs over 8, so its error is over 8 too.": 64
+        * needed(6),
         "That is all the copies. The question asks for the shots of one circuit.": 24 * needed(6),
     }
     expect_number(shots, needed(6), mistakes, rtol=0.03)
@@ -59,3 +69,81 @@ def exercise_4(corrected_variance: Any) -> str:
         what = f"corrected_variance({bit}, {e0}, {e1})"
         expect_number(corrected_variance(bit, e0, e1), variance / scale**2, mistakes, what=what)
     return "It grows without limit as e0 + e1 nears 1."
+
+
+exercise_5 = number(
+    128,
+    {
+        "Only a crossing gate is cut, and the CZ on 0–1 lies inside part A.": 2048,
+        "Each of the three bits of k can be 0 or 1: that is 2³ stabilizers.": 96,
+        "The third qubit gives k a third bit.": 64,
+        "U appears twice in a stabilizer, so i′ and j′ are summed too.": 32,
+    },
+    "Exercise 09.11 collapses this sum too.",
+)
+exercise_6 = number(
+    [0, 1],
+    {
+        "Mind the swap: the bracket of i′ ties k0 to v, not to u.": [1, 0],
+        "First find u = i ⊕ i′ and v = j ⊕ j′. It is they that choose k.": [1, 1],
+    },
+)
+exercise_7 = number(
+    [1, -1, -1],
+    {
+        "Mind the swap: i = 1 makes z1 count, not z0.": [-1, -1, 1],
+        "This l is neither 000 nor 001, so o counts too.": [1, -1, 1],
+        "With j = 0, z0 does not count.": [1, 1, 1],
+    },
+)
+exercise_8 = choice(
+    "readout",
+    {
+        "gates": "The state is prepared by gates, and they are noisy too.",
+        "relaxation": "The qubits also decay while the gates that prepare them run.",
+    },
+)
+exercise_9 = number(
+    -0.6,
+    {
+        "You have undone the shrinkage. There is a shift too, as e0 and e1 differ.": -0.48 / 0.9,
+        "The shift is e1 − e0, and it must be subtracted.": -0.42 / 0.9,
+        "You have undone the shift. Now divide by the shrinkage.": -0.54,
+        "Subtract the shift first, and then divide.": -0.48 / 0.9 - 0.06,
+    },
+)
+exercise_10 = choice(
+    "c",
+    {
+        "a": "A product state can reach any fidelity up to 1/2.",
+        "b": "Apply Z to one qubit of the target. What is F then, and is the state entangled?",
+    },
+    "A low fidelity says that the state is wrong, and not in what way.",
+)
+
+
+def exercise_11(coefficient: Any) -> str:
+    uncut = Operator(graph_state(3, [(0, 1)])).data  # Q_00†
+    total = np.zeros((8, 8), complex)
+    for i, j, *k in product((0, 1), repeat=5):
+        term = _z_on([0, i, j]) @ uncut @ _z_on(k) @ uncut.conj().T
+        total += coefficient(i, j, tuple(k)) * term
+    # Re Tr[ρ M] sees only the Hermitian part of M, and is F for every ρ only if that is |ψ><ψ|.
+    observable, target = (total + total.conj().T) / 2, DensityMatrix(graph_state(3)).data
+    if np.allclose(observable, target):
+        return "Your sum is the fidelity of every three-qubit state."
+    on_target = np.trace(observable @ target).real
+    if np.allclose(observable, on_target * target) and not np.isclose(on_target, 0):
+        raise Wrong(f"Your sum is {on_target:.3g} F. The terms are right: recount the factor.")
+    if np.isclose(on_target, 1):
+        raise Wrong(
+            "Your sum is 1 on the target, but not F on other states. Does any bracket fix k0?"
+        )
+    raise Wrong(
+        f"On the target itself your sum is {on_target:z.3g}, not 1. Which bits of k do the "
+        "brackets tie to i and to j, and which sign is left over from step 2?"
+    )
+
+
+def _z_on(bits: list[int]) -> np.ndarray:
+    return Pauli((bits, [0] * len(bits))).to_matrix()

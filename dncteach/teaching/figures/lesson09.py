@@ -9,10 +9,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from qiskit import QuantumCircuit
 
 from dncteach.experiments import ManilaResult
 from dncteach.methods.manila import PAPER_DIRECT, PAPER_DIVIDED
+from dncteach.teaching.circuit_drawing import draw_parts
+from dncteach.teaching.pictures import describe
 from dncteach.teaching.style import COLORS, literal, plot_estimates
+from dncteach.teaching.text import Table, table
 
 Setting = tuple[int, int, tuple[int, ...]]
 """(i, j, l): one of the 24 circuits."""
@@ -47,7 +51,33 @@ def plot_comparison(result: ManilaResult, truth: float | None = None) -> Figure:
         ax.vlines(truth, -0.5, border, COLORS["exact"], "--", linewidth=1.2, label=label)
         ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.75 / (len(ours) + 2)))
     ax.set_xlim(right=max(1.02, ax.get_xlim()[1]))
-    return figure
+    values = "; ".join(f"{name} {own.fidelity:.2f}" for name, own in ours.items())
+    beside = "" if truth is None else f" The true fidelity is {truth:.3f}."
+    return describe(
+        figure,
+        f"Estimates on {result.record.describe_backend()}: {values}.{beside} "
+        f"Below them are the published {PAPER_DIVIDED} and {PAPER_DIRECT}.",
+    )
+
+
+def draw_verifiers(circuits: Mapping[str, QuantumCircuit]) -> Figure:
+    """Band circuits whose wires are in the chip's order: ancilla, ρ's two qubits, ancilla."""
+    ancillas_last = {
+        title: QuantumCircuit(4).compose(circuit, [2, 0, 1, 3])
+        for title, circuit in circuits.items()
+    }
+    return describe(
+        draw_parts(ancillas_last, [[0], [1]]),
+        f"{'. '.join(circuits).replace('$', '')}. Parts A and B each hold one qubit of ρ and an "
+        "ancilla, all four are measured, and no gate joins the two parts.",
+    )
+
+
+def sign_table(signs: np.ndarray, products: Mapping[str, np.ndarray]) -> Table:
+    """The sign of each of the four bits in each of the 16 labels, above some `products` of them."""
+    rows = dict(zip(["o", "z₀", "z₁", "b"], signs, strict=True)) | dict(products)
+    lines = [(name, *np.where(row > 0, "+", "−")) for name, row in rows.items()]
+    return table(["label", *range(16)], lines)
 
 
 def plot_divided_counts(
@@ -55,6 +85,7 @@ def plot_divided_counts(
     ideal: Mapping[Setting, np.ndarray],
     score: Callable[..., np.ndarray],
     source: str,
+    xlabel: str = "$8b + 4z_2 + 2z_1 + o$",
 ) -> Figure:
     """The form of the paper's Fig. 6, with each bar coloured by `score(i, j, l)` of its outcome."""
     figure = plt.figure(figsize=(9.5, 13), layout="constrained")
@@ -75,22 +106,32 @@ def plot_divided_counts(
             ax.set_title(f"l = {basis[0]}{basis[1]}{l3}{shared}", fontsize=10, pad=2)
             ax.tick_params(labelsize=8.5, pad=1)
             ax.set(ylim=(0, top), ylabel="" if column else "counts")
-            ax.set_xlabel("$8b + 4z_2 + 2z_1 + o$" * l3, labelpad=1)
-    return figure
+            ax.set_xlabel(xlabel * l3, labelpad=1)
+    return describe(
+        figure,
+        "24 histograms, six for each term. In two of each six, most shots have a positive score. "
+        "In the other four, positive and negative scores balance.",
+    )
 
 
-def plot_direct_counts(counts: Mapping[str, np.ndarray], source: str) -> Figure:
-    """The form of the paper's Fig. 7b: the counts of a2 a1 for each stabilizer."""
+def plot_direct_counts(
+    counts: Mapping[str, np.ndarray], source: str, xlabel: str = "$a_2 a_1$"
+) -> Figure:
+    """The form of the paper's Fig. 7b: the counts of the two outcomes for each stabilizer."""
     figure, axes = plt.subplots(1, len(counts), figsize=(8, 2.9), sharey=True)
     plt.close(figure)
     parity = np.array([1, -1, -1, 1])
     for ax, (title, times) in zip(axes, counts.items(), strict=True):
         _bars(ax, times, times.sum() * (1 + parity) / 4, parity)
         ax.set_xticks(range(4), ["00", "01", "10", "11"])
-        ax.set(title=title, xlabel="$a_2 a_1$")
+        ax.set(title=title, xlabel=xlabel)
     axes[0].set_ylabel("counts")
     figure.suptitle(f"{literal(source)}; dashes: ideal chip", fontsize=11)
-    return figure
+    return describe(
+        figure,
+        "A histogram for each stabilizer. An ideal chip gives only 00 and 11, half the time each; "
+        "the noisy one also gives some 01 and 10.",
+    )
 
 
 def plot_budget(budget: Mapping[str, Sequence[float]]) -> Figure:
@@ -111,7 +152,16 @@ def plot_budget(budget: Mapping[str, Sequence[float]]) -> Figure:
     ax.set_xlabel("exact mean on the simulated chip (the length of a line is the bias)")
     ax.legend(loc="lower left")
     ax.grid(axis="x")
-    return figure
+    gaps = "; ".join(f"{name} {f - mean:z.3f}" for name, (f, mean, _) in budget.items())
+    return describe(figure, f"How far the paper's method falls below the true fidelity: {gaps}.")
+
+
+def budget_table(budget: Mapping[str, Sequence[float]]) -> Table:
+    """The numbers of `plot_budget`."""
+    rows = [
+        (name, f, divided, direct, f - divided) for name, (f, divided, direct) in budget.items()
+    ]
+    return table(["noise", "true F", "paper's method", "direct", "true F − paper's method"], rows)
 
 
 def _bars(ax: Axes, counts: np.ndarray, ideal: np.ndarray, scores: np.ndarray) -> None:
