@@ -8,6 +8,7 @@ import re
 import shutil
 import tempfile
 import weakref
+import zlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -19,14 +20,24 @@ from dncteach.experiments import ManilaResult
 from dncteach.ibm import HardwareError, Preview, collect, preview, status, submit
 from dncteach.methods.manila import manila_plan
 from dncteach.plan import Plan
+from dncteach.record import load_record
 from dncteach.teaching.figures.lesson09 import plot_comparison
-from dncteach.teaching.widgets import PLACEHOLDER, Explorer, explore
+from dncteach.teaching.pictures import to_html
+from dncteach.teaching.stills import LiveBox
+from dncteach.teaching.text import table
+from dncteach.teaching.widgets import Explorer, explore
 
 REAL = "a real IBM device"
 _TIME_MARGIN = 1.05  # a new calibration may change the gates' durations a little
+_BUTTONS = {
+    "1 Preview": "shows the qubits, jobs and quantum time, and sends nothing",
+    "2 Submit": "sends the run that was previewed, once you have ticked the box",
+    "3 Status": "says how many shots have arrived",
+    "4 Collect": "fetches the shots, and draws both estimates",
+}
 
 
-class HardwarePanel(ipywidgets.VBox):
+class HardwarePanel(LiveBox):
     """Settings above four buttons. A real run is kept in the working folder."""
 
     def __init__(self) -> None:
@@ -41,11 +52,12 @@ class HardwarePanel(ipywidgets.VBox):
         )
         self.run_name = ipywidgets.Text("manila-1", description="name of the run", **look)
         self.agreed = ipywidgets.Checkbox(description="I confirm the run above", disabled=True)
+        first, second, third, fourth = _BUTTONS
         self.steps = {
-            "preview": _step("1 Preview", self._preview),
-            "submit": _step("2 Submit", self._submit, agreed=self.agreed),
-            "status": _step("3 Status", lambda: status(self._existing_file())),
-            "collect": _step("4 Collect", self._collect),
+            "preview": _step(first, self._preview),
+            "submit": _step(second, self._submit, agreed=self.agreed),
+            "status": _step(third, self._status),
+            "collect": _step(fourth, self._collect),
         }
         settings = [self.device, self.real_name, self.shots, self.run_name]
         super().__init__([*settings, *self.steps.values()])
@@ -55,8 +67,11 @@ class HardwarePanel(ipywidgets.VBox):
         for control in settings:
             control.observe(self._settings_changed, "value")
 
-    def __repr__(self) -> str:
-        return PLACEHOLDER
+    def still(self) -> str:
+        """The settings and what each button does, since no result exists before a press."""
+        shown = self.device, self.shots, self.run_name
+        settings = " · ".join(f"{control.description}: {control.value}" for control in shown)
+        return to_html((settings, table(["button", "what it does"], _BUTTONS.items())))
 
     @property
     def _is_real(self) -> bool:
@@ -64,15 +79,25 @@ class HardwarePanel(ipywidgets.VBox):
 
     def _settings_changed(self, _change: object) -> None:
         self.real_name.disabled = not self._is_real
-        if self._shown:
-            self.steps["preview"].show("The settings have changed. Preview again.")
+        had_preview = bool(self.steps["preview"].runs)
         self._withdraw()
+        self._clear(*self.steps)
+        if had_preview:
+            self.steps["preview"].show("The settings have changed. Preview again.")
+
+    def _clear(self, *names: str) -> None:
+        """Take away these steps' messages, which would now be about another run or moment."""
+        for step in (self.steps[name] for name in names):
+            step.runs, step.result.value, step.status.value = 0, "", ""
+            step.progress.outputs = ()
 
     def _withdraw(self) -> None:
         self._shown, self.agreed.value, self.agreed.disabled = None, False, True
 
     def _plan(self) -> Plan:
-        return manila_plan(self.shots.value, mitigate_readout=True)
+        """The name seeds the twirls, so a run is the same plan at every press, in any kernel."""
+        seed = zlib.crc32(self._file().name.encode())
+        return manila_plan(self.shots.value, mitigate_readout=True, twirl=True, seed=seed)
 
     def _backend(self) -> str:
         if not self._is_real:
@@ -96,13 +121,27 @@ class HardwarePanel(ipywidgets.VBox):
             raise InputError(f"There is no {kind} called {file.stem!r}. {remedy}")
         return file
 
+    def _check_name_is_free(self, file: Path, plan: Plan) -> None:
+        """Refuse a name that another real run has. The same run may be submitted again."""
+        if self._is_real and file.exists():
+            held = load_record(file)
+            if (held.backend, held.plan) != (self._backend(), plan):
+                raise InputError(
+                    f"Nothing was submitted, as {file.stem!r} is the name of a run with other "
+                    "settings. Press Status or Collect to see that run, or type a new name."
+                )
+
     def _preview(self) -> tuple[Preview, str]:
         self._withdraw()
-        file = self._file()
-        self._shown = preview(self._plan(), self._backend())
+        self._clear("submit", "status", "collect")
+        file, plan = self._file(), self._plan()
+        self._check_name_is_free(file, plan)
+        self._shown = preview(plan, self._backend())
         self.agreed.disabled = False
         if not self._is_real:
             return self._shown, "This is a rehearsal, and its file is temporary."
+        if file.exists():
+            return self._shown, f"{file} holds this run. Submit sends only what never reached IBM."
         return self._shown, f"Submit will spend real quantum time, and keep the run in {file}."
 
     def _submit(self, agreed: bool) -> str:
@@ -119,8 +158,12 @@ class HardwarePanel(ipywidgets.VBox):
                 )
             return True
 
-        file = self._file()
-        submit(self._plan(), self._backend(), file, confirm=as_shown)
+        self._clear("status", "collect")
+        file, plan = self._file(), self._plan()
+        self._check_name_is_free(file, plan)
+        if not self._is_real:
+            file.unlink(missing_ok=True)  # an earlier rehearsal cost nothing
+        submit(plan, self._backend(), file, confirm=as_shown)
         if not self._is_real:
             return "Simulated. A fake device has no queue, so the run is ready to collect."
         return (
@@ -128,9 +171,16 @@ class HardwarePanel(ipywidgets.VBox):
             "On Binder, download that file now: right-click it in the file browser."
         )
 
+    def _status(self) -> object:
+        file = self._existing_file()
+        found = status(file)
+        return found if self._is_real else str(found).replace(str(file), file.name)
+
     def _collect(self) -> object:
-        record = collect(self._existing_file(), wait=False)
-        return plot_comparison(ManilaResult.from_record(record))
+        file = self._existing_file()
+        self._clear("status")
+        result = ManilaResult.from_record(collect(file, wait=False))
+        return plot_comparison(result), result.divided.drift_warning or None
 
 
 def _within(cost: Preview, shown: Preview) -> bool:

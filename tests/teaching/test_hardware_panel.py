@@ -16,6 +16,7 @@ from dncteach.teaching.hardware_panel import REAL, HardwarePanel
 
 pytestmark = pytest.mark.usefixtures("ibm")
 LESSON = NOTEBOOKS / "10_on_ibm_hardware.ipynb"
+SHOTS = 4  # each gets a twirl of its own, and so a circuit for the stand-in to run
 
 
 @pytest.fixture
@@ -37,9 +38,16 @@ def press(panel, step):
     return shown
 
 
-def real_panel():
+def small_panel():
     panel = HardwarePanel()
-    panel.device.value, panel.real_name.value, panel.shots.value = REAL, "ibm_manila", 128
+    panel.shots.options = [SHOTS, *panel.shots.options]
+    panel.shots.value = SHOTS
+    return panel
+
+
+def real_panel():
+    panel = small_panel()
+    panel.device.value, panel.real_name.value = REAL, "ibm_manila"
     return panel
 
 
@@ -69,7 +77,7 @@ def test_the_default_choices_contact_nobody_even_beside_a_real_run(ibm, sign_ins
     before = len(sign_ins), ibm.requests, Path("manila-1.dnc").read_bytes()
     assert before[0] > 0
 
-    panel = HardwarePanel()
+    panel = small_panel()
     panel.real_name.value = "ibm_manila"
     assert "no rehearsal called" in press(panel, "status")
     assert "nothing is sent" in confirm(panel)
@@ -85,6 +93,7 @@ def test_a_real_run_is_shown_confirmed_kept_and_collected_by_a_new_panel(ibm):
     assert ibm.requests == 0
     shown = confirm(panel)
     assert all(word in shown for word in ("ibm_manila", "circuits", "shots", "quantum time"))
+    assert "Twirling is off" not in shown
     assert ibm.jobs == []
     assert "download" in press(panel, "submit")
     assert not panel.agreed.value
@@ -97,12 +106,43 @@ def test_a_real_run_is_shown_confirmed_kept_and_collected_by_a_new_panel(ibm):
     assert "<img" in press(later, "collect")
     record = dnc.load_record("manila-1.dnc")
     assert record.complete and not record.simulated
-    assert record.plan.shots[0] == 128
+    assert record.plan.twirled and record.plan.copies == 27 * SHOTS
     assert TOKEN not in "".join(step.result.value for step in panel.steps.values())
 
     panel.agreed.value = True
     press(panel, "submit")
-    assert len(ibm.jobs) == len(record.jobs) == 1
+    assert len(ibm.jobs) == len(record.jobs)
+
+
+def test_a_new_panel_makes_the_same_plan_and_protects_the_runs_name(ibm):
+    ibm.fates = ["queued"] * 2
+    confirm(first := real_panel())
+    press(first, "submit")
+    before = len(ibm.jobs), dnc.load_record("manila-1.dnc").plan
+
+    later = real_panel()
+    assert "holds this run" in confirm(later)
+    assert "dnc-refusal" not in press(later, "submit")
+    later.shots.value = 256
+    refusal = press(later, "preview")
+    assert "type a new name" in refusal and "collect(" not in refusal
+    assert later.agreed.disabled
+    assert (len(ibm.jobs), dnc.load_record("manila-1.dnc").plan) == before
+
+
+def test_a_second_rehearsal_replaces_the_first_and_its_messages():
+    panel = small_panel()
+    panel.device.value = "fake_manila"
+    for shots in SHOTS, 2 * SHOTS:
+        panel.shots.value = shots
+        assert not any(panel.steps[step].result.value for step in ("submit", "status", "collect"))
+        confirm(panel)
+        assert not panel.steps["submit"].status.value
+        assert "Simulated" in press(panel, "submit")
+        shown = press(panel, "status")
+        assert f"{27 * shots + 2000:,} shots" in shown and "dncteach-" not in shown
+    press(panel, "preview")
+    assert not panel.steps["submit"].result.value and not panel.steps["status"].result.value
 
 
 def test_submit_needs_a_preview_and_then_a_tick(ibm):
@@ -160,6 +200,8 @@ def test_the_lines_to_copy_work_and_never_show_the_key(ibm, monkeypatch, capsys)
     prose = "\n".join(cell.source for cell in read(LESSON).cells if cell.cell_type == "markdown")
     live = prose[prose.index("## Going live") : prose.index("## Exercises")]
     account, send, fetch = re.findall(r"```python\n(.*?)```", live, flags=re.S)
+    assert "epsilon=0.1" in send and "twirl=True" in send
+    send = send.replace("epsilon=0.1", "copies=40")  # or the stand-in must run 6,640 circuits
     for name in ("QISKIT_IBM_TOKEN", "QISKIT_IBM_INSTANCE"):
         monkeypatch.delenv(name)
     typed, answers, names = iter([TOKEN, FREE]), iter(["no", "yes"]), {}

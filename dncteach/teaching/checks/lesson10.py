@@ -8,7 +8,8 @@ import numpy as np
 from dncteach.ibm import Preview
 from dncteach.ibm.packing import EXECUTION_SECONDS, JOB_SECONDS
 from dncteach.methods.manila import PAPER_DIRECT, PAPER_DIVIDED
-from dncteach.teaching.exercises import Wrong, expect_number
+from dncteach.teaching.exercises import Wrong, expect_array, expect_number
+from dncteach.teaching.questions import choice, number
 
 
 def exercise_1(shots: Any) -> str:
@@ -60,3 +61,53 @@ def exercise_3(approve: Any) -> str:
         if answer != wanted:
             raise Wrong(f"{case}, you {'approve' if answer else 'refuse'}, but {reason}.")
     return "Pass it as confirm=approve."
+
+
+exercise_5 = number(
+    [0.8, 0.9],
+    {
+        "A misreading turns +1 into −1, so the factor is 1 − 2e, not 1 − e.": [0.9, 0.95],
+        "A qubit of ρ counts in only two of the four terms.": [0.8, 0.8],
+        "Give the ancilla's forecast first.": [0.9, 0.8],
+    },
+)
+exercise_6 = number(
+    [JOB_SECONDS + EXECUTION_SECONDS * executions for executions in (27 * 5000, 76 * 100)],
+    {
+        "The job itself costs 2 s, before any shot is fired.": [47.25, 2.66],
+        "The repeats are entries of the same job, so its 2 s are paid once.": [49.25, 102.66],
+    },
+    rtol=0.02,
+)
+exercise_7 = choice(
+    "c",
+    {
+        "a": "It had not started yet. But has anything told IBM not to start it?",
+        "b": "A job does not need your kernel in order to run its executions.",
+    },
+)
+
+
+def exercise_8(share: Any) -> str:
+    for listed, total in ([1.0, 4.0], 900), ([0.25, 9.0, 18.0, 9.0], 20_000):
+        variances = np.array(listed)
+        even, best, steep = (total * part / part.sum() for part in variances ** np.c_[[0, 0.5, 1]])
+        mistakes = {
+            "Equal shares are best only if the variances are equal.": even,
+            "That favours the noisy circuits too much. What does one more shot gain?": steep,
+            "Those are the fractions. Multiply them by the total.": best / total,
+        }
+        what = f"share({listed}, {total})"
+        expect_array(share(variances, total), best, mistakes, what=what, rtol=0, atol=1)
+    return "Statisticians call this Neyman allocation."
+
+
+exercise_9 = number(
+    [1.0, 0.5],
+    {
+        "Run in order, each circuit meets only one of the three states. Which?": [0.5, 0.5],
+        "That is one stabilizer's mean. Put all three into the estimate, with its 1.": [1, 1 / 3],
+        "Give the mean for one circuit after another first.": [0.5, 1],
+    },
+    "Only the second is the run's mean fidelity.",
+)

@@ -6,6 +6,7 @@ import matplotlib.pyplot as plt
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter, StrMethodFormatter
 
+from dncteach.teaching.pictures import describe
 from dncteach.teaching.style import COLORS, literal
 
 
@@ -20,7 +21,12 @@ def plot_lines(forecasts: Sequence[float], marked: Mapping[str, float], device: 
     ax.set(xlabel="forecast estimate for a perfect state", ylabel="lines of four qubits")
     ax.set_title(f"From the calibration of {literal(device)}", loc="left")
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
-    return figure
+    marks = "; ".join(f"{label} {value:.2f}" for label, value in marked.items())
+    return describe(
+        figure,
+        f"Forecasts for {len(forecasts)} lines of four qubits on {device} run from "
+        f"{min(forecasts):.2f} to {max(forecasts):.2f}, all below the true 1. Marked: {marks}.",
+    )
 
 
 def plot_error_against_time(
@@ -41,4 +47,8 @@ def plot_error_against_time(
         axis.set_minor_formatter(NullFormatter())
     ax.legend(loc="lower left")
     ax.grid()
-    return figure
+    return describe(
+        figure,
+        f"The standard error falls from {errors[0]:.2f} at {seconds[0]:.0f} s of quantum time to "
+        f"{errors[-1]:.3f} at {seconds[-1]:.0f} s, while the bias stays at {bias:.3f}.",
+    )
