@@ -9,6 +9,7 @@ import pytest
 from oracle import unrelated_state
 
 import dncteach as dnc
+from dncteach.circuits.program import CircuitBuilder
 
 VERSION_1 = Path(__file__).parent / "data" / "record-v1.dnc"
 
@@ -65,6 +66,25 @@ def test_version_1_opens_for_good():
     assert (record.backend, record.simulated, record.seed) == ("fake_manila", True, 1)
     assert (result.copies, len(record.circuits), len(record.layout)) == (4000, 18, 5)
     assert "quantum_channel" in record.circuits[0].count_ops()
+
+
+def test_a_manila_record_of_version_1_keeps_its_estimates_and_its_qubits():
+    record = dnc.load_record(VERSION_1.with_name("manila-v1.dnc"))
+    result = dnc.ManilaResult.from_record(record)
+    assert (result.divided.fidelity, result.direct.fidelity) == pytest.approx((0.8125, 0.75))
+    assert result.divided.interval == pytest.approx((0.34136993, 1))
+    assert record.plan == dnc.manila_plan(20)
+
+
+def test_version_2_opens_for_good():
+    """Never regenerate this file. It is a simulated Schmidt run, twirled and twice corrected."""
+    record = dnc.load_record(VERSION_1.with_name("record-v2.dnc"))
+    result = dnc.analyze(record)
+    assert (result.fidelity, result.stderr, result.raw.fidelity) == pytest.approx(
+        (0.959666323, 0.097287653, 0.707901516)
+    )
+    gates = CircuitBuilder(record.program).build(799).count_ops()
+    assert (gates["cx"], gates["x"]) == (41, 66)  # the same folds and twirls as when it ran
 
 
 def test_every_truncation_is_refused_by_name(saved):

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from dncteach.analysis.estimate import Estimate
+from dncteach.analysis.timeline import has_timeline
 from dncteach.circuits.ops import relabel
 from dncteach.cutting.cut import Parts, checked_split
 from dncteach.cutting.finding import schmidt_cut
@@ -124,7 +125,11 @@ def _split(plan: Plan, parts: Sequence[Sequence[int]] | None) -> Parts:
 
 
 def _assumptions(result: Estimate) -> tuple[str, ...]:
-    plan, found = result.record.plan, ["independent copies", "verifiers that do what they should"]
+    # A shuffled run gives the mean fidelity of a changing source, so some copies had the number.
+    copies = (
+        "independent copies" if has_timeline(result.record) else "independent, identical copies"
+    )
+    plan, found = result.record.plan, [copies, "verifiers that do what they should"]
     if plan.has_verifying_gates and not plan.twirled:
         found.append("no fault that they share with the preparation (see twirl=True)")
     if result.readout_corrected:

@@ -62,7 +62,7 @@ def choose(problem: Problem, request: Request, budget: Budget, bias: Bias | None
         if name != best and name not in refusals
     ] + [f"{name} cannot be used" for name in refusals]
     counted = "sampling and the verifier's noise" if bias else "sampling"
-    why = f"{best}, for the least expected error from {counted}: {errors[best]:.2g}"
+    why = f"{best}, for the least expected error from {counted}: up to {errors[best]:.2g}"
     return replace(plans[best], choice=why + (f" ({'; '.join(others)})" if others else ""))
 
 
