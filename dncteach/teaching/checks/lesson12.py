@@ -11,6 +11,7 @@ from dncteach.cutting.finding import find_cut
 from dncteach.errors import InputError
 from dncteach.methods.copies import hoeffding_copies
 from dncteach.teaching.exercises import Wrong, expect_number
+from dncteach.teaching.questions import choice, number
 from dncteach.theory import fidelity
 
 
@@ -67,3 +68,36 @@ def exercise_3(planted: Any) -> str:
         what = f"For {n} qubits and wanted = {wanted}, the fidelity of your state"
         expect_number(fidelity(target, prepare), wanted, mistakes, what=what)
     return "You can now test a verifier at any fidelity, on any circuit."
+
+
+exercise_5 = number(
+    3,
+    {
+        "That is every two-qubit gate. Count those with just one end in part A.": 5,
+        "Part A is qubits 0, 1 and 4. The cp and the rzz count as well as the CZs.": 2,
+    },
+)
+exercise_6 = number(
+    1 + math.sin(math.pi / 4),
+    {
+        "The rotation inside cp(φ) has the angle φ/2.": 2,
+        "That is sin θ. The factor is 1 more.": math.sin(math.pi / 4),
+    },
+    "Half a CZ's angle costs more than half its price.",
+)
+exercise_7 = number(
+    0.8**3,
+    {
+        "The chances of escaping multiply. Adding the faults counts some cases twice.": 0.4,
+        "Only three of the inputs are at risk.": 0.8**40,
+        "0.8 is a probability already, and needs no squaring.": 0.8**6,
+    },
+)
+exercise_8 = choice(
+    "b",
+    {
+        "a": "A longer chain still has two CZs on the bond that we cut.",
+        "c": "The guarantee holds for any state, so its price cannot depend on the fault.",
+    },
+    "Only the crossing gates set the price.",
+)
