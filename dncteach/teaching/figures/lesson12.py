@@ -76,7 +76,10 @@ def _draw_cut(ax: Axes, pairs: np.ndarray, places: np.ndarray, part_a: Collectio
         crosses = in_a[pair[0]] != in_a[pair[1]]
         color, width = (COLORS["crossing"], 4) if crosses else (COLORS["grey"], 1.5)
         ax.plot(*places[pair].T, color=color, linewidth=width)
-    for own, marker, key, label in (in_a, "o", "part_a", "part A"), (~in_a, "s", "part_b", "part B"):
+    for own, marker, key, label in (
+        (in_a, "o", "part_a", "part A"),
+        (~in_a, "s", "part_b", "part B"),
+    ):
         xs, ys = places[own].T
         fill = COLORS[f"{key}_fill"]
         ax.scatter(xs, ys, 300, fill, marker=marker, ec=COLORS[key], zorder=3, label=label)
