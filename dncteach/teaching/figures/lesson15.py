@@ -1,6 +1,6 @@
 """Pictures for lesson 15: a hidden fault, its twirls, a decay, and a large chip's estimates."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -29,7 +29,7 @@ def plot_reports(chips: Mapping[str, tuple[float, float]]) -> Figure:
 def plot_frames(chances: Mapping[str, float]) -> Figure:
     """The chance to pass in each of the 16 frames, which are named by their first Pauli."""
     figure, ax = plt.subplots(figsize=(7.5, 2.6))
-    mean = np.mean(list(chances.values()))
+    mean = float(np.mean(list(chances.values())))
     ax.bar_label(
         ax.bar(list(chances), list(chances.values()), color=COLORS["uncompute"]), fmt="%.0f"
     )
@@ -71,7 +71,7 @@ def plot_decay(means: Mapping[int, float], true: float) -> Figure:
     ax.plot(ends, line, color=COLORS["grey"], lw=1, label="the line through s = 1 and s = 3")
     ax.plot(list(means), list(means.values()), "o", color=COLORS["uncompute"], label="mean score")
     ax.plot(0, true, "*", color=COLORS["exact"], ms=12, label="true F, which no run measures")
-    ticks: Sequence[float] = np.round([true, *means.values()], 3).tolist()
+    ticks = np.round([true, *means.values()], 3).tolist()
     ax.set_yscale("log")
     ax.minorticks_off()
     ax.set_yticks(ticks, [f"{tick:.3f}" for tick in ticks])
@@ -94,7 +94,8 @@ def plot_ladders(
         names = [name.replace(" ", "\n", 1) for name in steps]
         ax.bar(names, values, 0.6, yerr=errors, color=COLORS["schmidt"])
         for place, value in enumerate(values):
-            ax.text(place, min(value / 2, 0.1), f"{value:.2f}", ha="center", va="center_baseline")
+            height = 0.1 if value > 0.2 else value + 0.06  # above a bar that is too short for it
+            ax.text(place, height, f"{value:.2f}", ha="center", va="center_baseline")
         ax.axhline(true[title], color=COLORS["exact"], ls="--", lw=1)
         ax.text(-0.3, true[title] + 0.02, f"true F: {true[title]:.3f}")
         ax.set(title=title, ylim=(0, 1.08))
