@@ -1,0 +1,19 @@
+"""The static site, from the saved outputs: sphinx-build -W notebooks build/site"""
+
+project = html_title = "dncteach"
+extensions = ["myst_nb", "sphinx.ext.mathjax", "sphinx-mathjax-offline"]
+exclude_patterns = ["**/.*", ".*"]
+
+nb_execution_mode = "off"
+# A widget has no kernel here, and its still picture follows it.
+nb_mime_priority_overrides = [("html", "application/vnd.jupyter.widget-view+json", None)]
+nb_code_prompt_show = "Show the code"
+nb_code_prompt_hide = "Hide the code"
+myst_enable_extensions = ["amsmath", "dollarmath"]
+myst_dmath_double_inline = True
+myst_heading_anchors = 4
+
+html_theme = "furo"
+html_static_path = ["site.css"]
+html_css_files = ["site.css"]
+html_copy_source = html_show_copyright = False
