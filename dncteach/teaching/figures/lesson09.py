@@ -74,10 +74,10 @@ def draw_verifiers(circuits: Mapping[str, QuantumCircuit]) -> Figure:
 
 
 def sign_table(signs: np.ndarray, products: Mapping[str, np.ndarray]) -> Table:
-    """The sign of each of the four bits in each of the 16 labels, above some `products` of them."""
+    """The sign of each bit in each of the 16 outcomes, above some `products` of them."""
     rows = dict(zip(["o", "z₀", "z₁", "b"], signs, strict=True)) | dict(products)
     lines = [(name, *np.where(row > 0, "+", "−")) for name, row in rows.items()]
-    return table(["label", *range(16)], lines)
+    return table(["outcome", *range(16)], lines)
 
 
 def plot_divided_counts(
