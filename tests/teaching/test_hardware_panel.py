@@ -40,7 +40,7 @@ def press(panel, step):
 
 def small_panel():
     panel = HardwarePanel()
-    panel.shots.options = [SHOTS, *panel.shots.options]
+    panel.shots.options = [SHOTS, 2 * SHOTS, *panel.shots.options]
     panel.shots.value = SHOTS
     return panel
 
@@ -70,6 +70,7 @@ def test_run_all_contacts_nobody_and_leaves_no_file(ibm, sign_ins):
     assert list(Path().iterdir()) == [Path("ibm")]
 
 
+@pytest.mark.slow
 def test_the_default_choices_contact_nobody_even_beside_a_real_run(ibm, sign_ins):
     ibm.fates = ["queued"]
     confirm(real := real_panel())
@@ -196,6 +197,7 @@ def test_a_bad_name_is_refused_as_text(ibm, setting, text):
     assert panel.agreed.disabled and ibm.requests == 0
 
 
+@pytest.mark.slow
 def test_the_lines_to_copy_work_and_never_show_the_key(ibm, monkeypatch, capsys):
     prose = "\n".join(cell.source for cell in read(LESSON).cells if cell.cell_type == "markdown")
     live = prose[prose.index("## Going live") : prose.index("## Exercises")]
