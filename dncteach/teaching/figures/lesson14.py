@@ -36,7 +36,7 @@ def forged_certificate(target: QuantumCircuit, u0: QuantumCircuit, u1: QuantumCi
             run.interval, [row, row], color=COLORS["paired"], linewidth=9, solid_capstyle="butt"
         )
     ax.axvspan(0.5, 1.05, color="#E4E4E4", zorder=0)
-    ax.text(0.78, -0.3, "above ½: entangled", ha="center", va="center")
+    ax.text(0.78, -0.3, "a certificate needs the whole bar in here", ha="center", va="center")
     ax.axvline(0.5, color=COLORS["exact"], linestyle="--", linewidth=1)
     ax.set_yticks([0, 1], list(runs))
     ax.set(xlim=(0.3, 1.05), ylim=(1.6, -0.6), xlabel="95 % interval for F")
