@@ -72,6 +72,7 @@ def test_only_under_nbgrader_does_a_check_fail_its_cell(monkeypatch, capsys):
 
 FORMULA = "return ((1 - p) ** 2 + p**2) ** n"
 RIGHT = {"...  # first": "3", "...  # second": "9 / 16"}
+LOOP = "while True: __import__('time').sleep(0.1)"
 WARNS = "import warnings; warnings.warn('a remark'); "
 # Each submission's edits, and its marks: 1 for each of two questions, and 3 for the function.
 SUBMISSIONS = {
@@ -80,12 +81,13 @@ SUBMISSIONS = {
     "wrong": ({"...  # first": "9 / 16", "...  # second": "(", "return ...": "return 1.0"}, 0),
     "blank": ({}, 0),
     "crashing": ({"...  # first": "1 / 0", "...  # second": "9 / 16", "return ...": "1 / 0"}, 1),
-    "endless": (
-        RIGHT | {"return ...": "while True: __import__('time').sleep(0.1)"},
-        2,
-    ),
+    "endless": ({"x = ...  # first": LOOP, "...  # second": "9 / 16", "return ...": LOOP}, 1),
     "dying": (RIGHT | {"return ...": "__import__('os')._exit(1)"}, 0),
 }
+# Only where a loop can be, so that the cell that loads the library need not be quick.
+SHORT_WAIT = """
+c.Execute.timeout_func = lambda cell: 5 if "00.5" in cell.source or "while" in cell.source else 300
+"""
 
 
 def nbgrader(*words):
@@ -99,8 +101,7 @@ def test_nbgrader_gives_the_right_marks(small):
     written = small.run("course handout class --lessons 00 --name week --json")
     assert written["points"] == {LESSON: {"checked": 5, "by_hand": 3}}
     with open("class/nbgrader_config.py", "a") as config:
-        # A short wait where the endless loop is, so that no other cell's mark hangs on speed.
-        config.write("c.Execute.timeout_func = lambda cell: 5 if '00.5' in cell.source else 300\n")
+        config.write(SHORT_WAIT)
     generated = nbgrader("generate_assignment", "week")
     assert generated.returncode == 0, generated.stderr
     for student, (edits, _) in SUBMISSIONS.items():
