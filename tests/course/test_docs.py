@@ -11,13 +11,15 @@ from dncteach import teaching
 ROOT = Path(__file__).parents[2]
 REFERENCE = ROOT / "notebooks" / "reference"
 PAGES = [ROOT / "README.md", *sorted(REFERENCE.glob("*.md"))]
+WITH_EXAMPLES = ("api", "noisy-verifier", "methods", "corrections", "other-machines", "simulation")
 
 
 def text(page):
     return page.read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("page", [PAGES[0], REFERENCE / "api.md", REFERENCE / "noisy-verifier.md"])
+@pytest.mark.parametrize("page", [PAGES[0], *(REFERENCE / f"{name}.md" for name in WITH_EXAMPLES)])
+@pytest.mark.slow
 def test_the_example_runs(page):
     names = {}
     exec(re.search(r"```python\n(.*?)```", text(page), re.S)[1], names)
