@@ -67,7 +67,7 @@ class Estimate(Summary):
         if self.extrapolation is None:
             return ""
         if self.extrapolation.failure:
-            return f"NOT MADE: {self.extrapolation.failure}"
+            return f"NOT MADE, so the gates' noise is still in: {self.extrapolation.failure}"
         return "rests on a model (exponential decay with the noise), so it carries no guarantee"
 
     def _summary(self) -> tuple[str, dict[str, Any]]:

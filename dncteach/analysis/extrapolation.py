@@ -11,9 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dncteach.analysis.intervals import Draws, Sample, betting_interval, total
+from dncteach.analysis.intervals import Draws, Sample, total
 
-_SIGNAL_RISK = 0.001  # the chance of taking shot noise for a signal
+_CLEAR = 5  # standard errors by which a mean must stand above 0 to be divided by
+_FEWEST_DRAWS = 100  # fewer cannot be trusted to show their own standard error
 _SIGNIFICANT = 3.3  # standard errors, which chance passes once in a thousand runs
 _MATERIAL = 0.02  # a misfit that would move F by less than this is let pass
 
@@ -58,11 +59,13 @@ def extrapolate(
 
 def _lost_signal(draws: Mapping[int, Draws]) -> str | None:
     for scale, name in ((1, "the signal"), (3, "with three times the noise, the signal")):
-        low, high = betting_interval(_combined(draws, {scale: 1}), _SIGNAL_RISK)
-        if high < 0:
-            return f"{name} is negative, which no decay explains"
-        if low <= 0:
+        mean, error = total(_combined(draws, {scale: 1}))
+        if sum(len(sample.values) for sample in draws[scale].strata) < _FEWEST_DRAWS:
+            return "there are too few copies to tell the signal from shot noise"
+        if abs(mean) <= _CLEAR * error:
             return f"{name} is lost in shot noise"
+        if mean < 0:
+            return f"{name} is negative, which no decay explains"
     return None
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -32,19 +33,28 @@ _Uses = list[dict[tuple[Term, ...], float]]
 """For each circuit, the share in the estimate of each sum of terms."""
 
 
-def exact_mean(plan: Plan, backend: Backend = None, *, estimator: str | None = None) -> float:
+def exact_mean(
+    plan: Plan,
+    backend: Backend = None,
+    *,
+    estimator: str | None = None,
+    layout: Sequence[int] | None = None,
+) -> float:
     """The uncorrected estimate that `plan` would give if each circuit had endless shots.
 
     Settings that the plan drew at random stay as drawn, but twirls are averaged over. A real
     device is replaced by the model of its calibration.
     """
     backend = resolve_backend(backend)
-    return program_mean(start_record(plan, backend).program, plan.scoring(estimator), backend)
+    return program_mean(
+        start_record(plan, backend, layout=layout).program, plan.scoring(estimator), backend
+    )
 
 
 def program_mean(program: Program, scoring: Scoring, backend: BackendV2) -> float:
     """The mean of `scoring` on a compiled `program`, under the noise of `backend`."""
-    program, standing_for = averaged(program, backend)
+    noise = Noise(backend, program.active)
+    program, standing_for = averaged(program, noise)
     uses: _Uses = [defaultdict(float) for _ in program.verifiers]
     for stratum in scoring.strata:
         shots = stratum.shots
@@ -52,16 +62,17 @@ def program_mean(program: Program, scoring: Scoring, backend: BackendV2) -> floa
             uses[standing_for[block.circuit]][block.terms] += block.shots / shots
     scored = [index for index, own in enumerate(uses) if own]
     program, uses = program.selected(scored), [uses[index] for index in scored]
-    noise = Noise(backend, program.active)
     program = noise.written_out(program)
     mean = _by_operator(program, noise, uses, dense.seconds_for_probabilities(program, noise))
     return scoring.offset + (_from_probabilities(program, noise, uses) if mean is None else mean)
 
 
-def true_fidelity(plan: Plan, backend: Backend = None) -> float:
+def true_fidelity(
+    plan: Plan, backend: Backend = None, *, layout: Sequence[int] | None = None
+) -> float:
     """<ψ|ρ|ψ> for the state that the plan's preparation really makes on a simulated `backend`."""
     backend = resolve_backend(backend)
-    record = start_record(plan, backend)
+    record = start_record(plan, backend, layout=layout)
     system = tuple(record.layout[q] for q in plan.system)
     # F is the chance that a perfect U† and a perfect measurement give all zeros.
     program = Program(

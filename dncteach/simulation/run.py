@@ -10,6 +10,7 @@ from dncteach.devices.starting import start_record
 from dncteach.plan import Plan
 from dncteach.record import Record
 from dncteach.record_file import PathLike
+from dncteach.simulation.noise import Noise
 from dncteach.simulation.sampling import simulate
 from dncteach.simulation.twirls import averaged, dealt
 
@@ -27,9 +28,10 @@ def run_on_simulator(
     record = start_record(plan, backend, seed, layout)
     if save is not None:
         record.check_destination(save)
-    program, standing_for = averaged(record.program, backend)
+    noise = Noise(backend, record.program.active)
+    program, standing_for = averaged(record.program, noise)
     shots = tuple(np.bincount(standing_for, plan.shots).astype(int).tolist())
-    outcomes, details = simulate(program, shots, backend, record.seed, progress)
+    outcomes, details = simulate(program, shots, backend, noise, record.seed, progress)
     if plan.twirled:
         details["twirls"] = "averaged: each simulated shot has a twirl of its own"
     outcomes = dealt(outcomes, standing_for, plan.shots)

@@ -32,14 +32,18 @@ class Simulated(NamedTuple):
 
 
 def simulate(
-    program: Program, shots: tuple[int, ...], backend: BackendV2, seed: int, progress: bool = True
+    program: Program,
+    shots: tuple[int, ...],
+    backend: BackendV2,
+    noise: Noise,
+    seed: int,
+    progress: bool = True,
 ) -> Simulated:
-    """Run `program` under the noise of `backend`.
+    """Run `program` under the `noise` of `backend`.
 
     The operator's time depends on how far the state compresses, which only evolving it shows.
     So it is tried first, and gives way as soon as it looks slower than Aer.
     """
-    noise = Noise(backend, program.active)
     program = noise.written_out(program)
     simulator = backend if isinstance(backend, AerSimulator) else AerSimulator()
     method = simulator.options.get("method") or AUTOMATIC

@@ -8,7 +8,6 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
-from qiskit.providers import BackendV2
 
 from dncteach.circuits.flatten import kraus_op
 from dncteach.circuits.ops import Op, Ops
@@ -18,11 +17,10 @@ from dncteach.simulation.mpo.transfer import NoisyMaps, kraus_operators_of
 from dncteach.simulation.noise import Noise
 
 
-def averaged(program: Program, backend: BackendV2) -> tuple[Program, list[int]]:
+def averaged(program: Program, noise: Noise) -> tuple[Program, list[int]]:
     """A program with no variants, and which of its circuits stands for each of `program`'s."""
     if not program.variants:
         return program, list(range(len(program.verifiers)))
-    noise = Noise(backend, program.active)
     maps = NoisyMaps(noise)
 
     @cache

@@ -53,6 +53,10 @@ def test_equal_counts_make_one_job_without_waste(shots):
     assert (len(packs), executions(packs)) == (1, 27 * shots)
 
 
+def test_the_calibrated_manila_run_costs_what_the_released_lesson_says():
+    assert executions(check([1024] * 27 + [3456] * 2)) == 35 * 1024
+
+
 def test_single_shots_are_not_padded_to_a_large_count():
     assert executions(check([1_000_000] + [1] * 500)) < 1_100_000
 
