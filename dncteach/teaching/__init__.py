@@ -3,6 +3,7 @@
 from dncteach.teaching.circuit_drawing import draw_parts
 from dncteach.teaching.coming_back import advise_on_missing_names
 from dncteach.teaching.comparisons import agree, at_most
+from dncteach.teaching.corrections import plot_correction
 from dncteach.teaching.exercises import check
 from dncteach.teaching.pictures import describe, reveal
 from dncteach.teaching.style import COLORS, draw, literal, plot_estimates, use_style
@@ -20,6 +21,7 @@ __all__ = [
     "escape",
     "explore",
     "literal",
+    "plot_correction",
     "plot_estimates",
     "reveal",
     "sampled",

@@ -88,7 +88,7 @@ def report():
     for denseness in (1, 2, 3, 4):
         compare(6, denseness)
     header("Against n", *columns)
-    for n in (8, 20, 100):
+    for n in (20, 100):
         compare(n, 2)
 
 

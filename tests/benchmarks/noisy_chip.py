@@ -23,7 +23,7 @@ CASES = [
     ("FakeFez", 40, 2, 25),
     ("FakeFez", 100, 2, 5),
     ("FakeFez", 20, 4, 10),
-    ("FakeFez", 100, 4, 1),
+    ("FakeFez", 100, 4, None),
     ("damping", 100, 4, 5),
 ]
 
@@ -53,7 +53,7 @@ def case(noise, n, depth, trial_shots):
         prepare, backend = dnc.with_noise(target, amplitude_damping_error(0.005)), AerSimulator()
     run = timed(lambda: {"result": dnc.verify(target, prepare, backend=backend, **OPTIONS)})
     result = run.pop("result")
-    alone = aer_seconds(result.record, backend, trial_shots)
+    alone = aer_seconds(result.record, backend, trial_shots) if trial_shots else "not tried"
     return run | result.record.details | {"value": result.describe_value(), "alone": alone}
 
 

@@ -1,15 +1,13 @@
 """Every lesson, run and used in a real JupyterLab."""
 
-import os
 
 import nbformat
 import pytest
 from browser import (
-    CHROMIUM_FLAGS,
     PANEL,
     choose,
+    chromium_or_skip,
     faults,
-    find_chromium,
     jupyterlab,
     open_lesson,
     run_lesson,
@@ -23,12 +21,6 @@ from dncteach.teaching.widgets import PLACEHOLDER
 pytestmark = pytest.mark.slow
 
 
-def no_browser(reason):
-    if os.environ.get("DNCTEACH_REQUIRE_BROWSER") == "1":
-        pytest.fail(f"DNCTEACH_REQUIRE_BROWSER=1, but {reason}", pytrace=False)
-    pytest.skip(f"browser test not run: {reason}")
-
-
 @pytest.fixture(scope="module")
 def course(tmp_path_factory):
     return copy_course(tmp_path_factory.mktemp("course"))
@@ -36,19 +28,9 @@ def course(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def lab(course, tmp_path_factory):
-    try:
-        from playwright.sync_api import Error, sync_playwright
-    except ImportError:
-        no_browser("Playwright is not installed")
-    with sync_playwright() as playwright:
-        if not (path := find_chromium(playwright)):
-            no_browser("no Chromium found; put it on PATH or set DNCTEACH_CHROMIUM")
-        try:
-            chromium = playwright.chromium.launch(executable_path=path, args=CHROMIUM_FLAGS)
-        except Error as error:
-            no_browser(f"{path} does not start: {error.message.splitlines()[0]}")
-        with chromium, jupyterlab(chromium, course, tmp_path_factory.mktemp("home")) as context:
-            yield context
+    home = tmp_path_factory.mktemp("home")
+    with chromium_or_skip() as chromium, jupyterlab(chromium, course, home) as context:
+        yield context
 
 
 def write(cells, path):

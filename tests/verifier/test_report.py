@@ -1,7 +1,6 @@
 """The bound on the bias against the real bias, and what the report says."""
 
 from dataclasses import FrozenInstanceError, replace
-from functools import partial
 
 import numpy as np
 import pytest
@@ -159,10 +158,10 @@ def test_swaps_of_the_preparation_spoil_an_ancilla(monkeypatch):
     report = noise_report(plan, backend, layout=layout)
     assert report.worst_gate.proven == 0
     assert report.parts[0].proven > 0
-    monkeypatch.setattr(
-        "dncteach.simulation.exact.start_record", partial(start_record, layout=layout)
+    bias = dnc.exact_mean(plan, backend, layout=layout) - dnc.true_fidelity(
+        plan, backend, layout=layout
     )
-    assert 1e-5 < abs(real_bias(plan, backend)) <= report.bias.proven < 1
+    assert 1e-5 < abs(bias) <= report.bias.proven < 1
 
 
 def test_an_ideal_verifier_has_no_bias_however_noisy_the_state():
