@@ -85,14 +85,14 @@ exercise_9 = number(
     },
     "Readout is three quarters of it.",
 )
-exercise_10 = formula(
-    lambda n: 2 * (3 * (n // 2) + 15 * (n // 2 - 1) + 1) + 3,
-    at=[2, 4, 10],
-    mistakes={
-        "There are two controlled boxes in a half.": lambda n: 19.5 * n - 25,
-        "A half has m = n/2 qubits, not n.": lambda n: 15 * n - 25,
+exercise_10 = number(
+    [0.772, 1.0],
+    {
+        "That bounds one mean sign. The estimate magnifies it by γ.": [0.898, 0.902],
+        "Both halves are faulty, and their distances add.": [0.836, 0.964],
+        "The bias is right. But can a true fidelity be that high?": [0.772, 1.028],
     },
-    remark="At n = 2 that is 11 gates, and 0.014 % for each.",
+    "With one more crossing gate, the bias could exceed a half.",
 )
 exercise_11 = number(
     [0.005, 0.4],
