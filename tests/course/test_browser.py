@@ -1,6 +1,5 @@
 """Every lesson, run and used in a real JupyterLab."""
 
-
 import nbformat
 import pytest
 from browser import (

@@ -2,7 +2,7 @@
 
 import nbformat
 import pytest
-from browser import CHROMIUM_FLAGS, faults, find_chromium, jupyterlab, run_lesson
+from browser import chromium_or_skip, faults, jupyterlab, run_lesson
 from nbformat.v4 import new_code_cell, new_notebook
 
 from dncteach import InputError
@@ -35,22 +35,18 @@ def test_a_qubit_without_a_position_is_refused(pairs, part_a):
 
 @pytest.fixture
 def page(tmp_path):
-    sync_api = pytest.importorskip("playwright.sync_api")
     course = tmp_path / "course"
     course.mkdir()
     metadata = {"kernelspec": {"name": "python3", "display_name": "Python 3"}}
     notebook = new_notebook(cells=[new_code_cell(CELL), new_code_cell("1")], metadata=metadata)
     nbformat.write(notebook, course / "chip.ipynb")
-    with sync_api.sync_playwright() as playwright:
-        if not (path := find_chromium(playwright)):
-            pytest.skip("browser test not run: no Chromium found")
-        with (
-            playwright.chromium.launch(executable_path=path, args=CHROMIUM_FLAGS) as chromium,
-            jupyterlab(chromium, course, tmp_path) as lab,
-            run_lesson(lab, "chip.ipynb") as page,
-        ):
-            page.set_default_timeout(60_000)
-            yield page
+    with (
+        chromium_or_skip() as chromium,
+        jupyterlab(chromium, course, tmp_path) as lab,
+        run_lesson(lab, "chip.ipynb") as page,
+    ):
+        page.set_default_timeout(60_000)
+        yield page
 
 
 @pytest.mark.slow

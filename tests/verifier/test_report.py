@@ -142,7 +142,7 @@ def test_coherent_errors_exceed_the_guess():
     assert bias.proven > 50 * bias.guess
 
 
-def test_swaps_of_the_preparation_spoil_an_ancilla(monkeypatch):
+def test_swaps_of_the_preparation_spoil_an_ancilla():
     # Only the coupler between the two ancillas is noisy, and only the preparation crosses it.
     model = NoiseModel(basis_gates=["rz", "sx", "x", "cz"])
     for pair in (1, 2), (2, 1):
