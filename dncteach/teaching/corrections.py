@@ -40,8 +40,8 @@ def plot_correction(result: Estimate, true: float | None = None) -> Figure:
         alt += f", and no correction is made: {result.extrapolation.failure}."
     measured = "readout corrected" if result.readout_corrected else "measured"
     ax.errorbar(scales, means, errors, fmt="o", color=color, label=measured)
-    hollow = {"fmt": "s", "mfc": "none", "ms": 9, "color": COLORS["grey"]}
-    ax.errorbar(1, raw.fidelity, raw.stderr, label=f"raw: {raw.describe_value()}", **hollow)
+    label, grey = f"raw: {raw.describe_value()}", COLORS["grey"]
+    ax.errorbar(1, raw.fidelity, raw.stderr, fmt="s", mfc="none", ms=9, color=grey, label=label)
 
     ax.set_xticks([0, *scales])
     ax.set_xlim(-0.3, scales[-1] + 0.3)

@@ -1,6 +1,7 @@
 """The device as it was when a record's circuits ran. Today's calibration says nothing of that."""
 
 from datetime import datetime, timedelta
+from typing import Any
 
 from qiskit.providers import BackendV2
 
@@ -17,7 +18,9 @@ def devices_of_run(record: Record, backend: Backend) -> list[BackendV2]:
         raise InputError(f"{record.backend} returns random bits, which no noise model describes.")
     # A job whose own calibration is unknown has that under which the run was placed.
     placed, kept = record.calibration_date, record.details.get("calibrations", {})
-    dates = {job.get("calibrated", placed) for job in record.jobs if job["state"] == "HELD"}
+    dates: set[Any] = {
+        job.get("calibrated", placed) for job in record.jobs if job["state"] == "HELD"
+    }
     dates = dates or {placed}
     # With all of them in the record, neither an account nor the device is needed.
     if backend != record.backend or not kept.keys() >= dates:
