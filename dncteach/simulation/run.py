@@ -31,7 +31,7 @@ def run_on_simulator(
     noise = Noise(backend, record.program.active)
     program, standing_for = averaged(record.program, noise)
     shots = tuple(np.bincount(standing_for, plan.shots).astype(int).tolist())
-    outcomes, details = simulate(program, shots, backend, noise, record.seed, progress)
+    outcomes, details = simulate(program, shots, backend, record.seed, progress, noise)
     if plan.twirled:
         details["twirls"] = "averaged: each simulated shot has a twirl of its own"
     outcomes = dealt(outcomes, standing_for, plan.shots)

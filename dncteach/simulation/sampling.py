@@ -35,15 +35,16 @@ def simulate(
     program: Program,
     shots: tuple[int, ...],
     backend: BackendV2,
-    noise: Noise,
     seed: int,
     progress: bool = True,
+    noise: Noise | None = None,
 ) -> Simulated:
-    """Run `program` under the `noise` of `backend`.
+    """Run `program` under the noise of `backend`, which the caller may have built already.
 
     The operator's time depends on how far the state compresses, which only evolving it shows.
     So it is tried first, and gives way as soon as it looks slower than Aer.
     """
+    noise = noise or Noise(backend, program.active)
     program = noise.written_out(program)
     simulator = backend if isinstance(backend, AerSimulator) else AerSimulator()
     method = simulator.options.get("method") or AUTOMATIC

@@ -24,7 +24,8 @@ def test_the_example_runs(page):
     names = {}
     exec(re.search(r"```python\n(.*?)```", text(page), re.S)[1], names)
     result = names["result"]
-    mean = dnc.exact_mean(result.record.plan, result.record.backend)
+    backend = result.record.backend.replace("aer_simulator", "ideal")
+    mean = dnc.exact_mean(result.record.plan, backend)
     assert abs(result.fidelity - mean) < 4.5 * result.stderr
 
 

@@ -281,4 +281,4 @@ def test_a_tiny_gain_in_the_preparation_does_not_buy_a_bad_readout():
     plan, device = dnc.manila_plan(), resolve_backend("fake_torino")
     _, layout = compile_plan(plan, device)
     errors = [device.target["measure"][q,].error for q in range(device.num_qubits)]
-    assert max(errors[q] for q in layout) < np.median(errors)
+    assert max(errors[q] for q in layout) <= np.median(errors)

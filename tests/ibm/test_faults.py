@@ -218,6 +218,7 @@ def test_ctrl_c_loses_nothing(ibm, start, capsys):
     assert len(ibm.jobs) == 3
 
 
+@pytest.mark.slow
 def test_other_processes_finish_the_run_of_one_killed_before_it_saw_the_id(ibm):
     killed = in_another_process(
         ibm,

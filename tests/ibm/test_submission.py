@@ -209,3 +209,15 @@ def test_a_backend_that_would_be_charged_to_another_instance_is_refused(ibm, pla
 def test_importing_the_package_does_not_import_the_client():
     code = "import sys, dncteach.ibm; sys.exit('qiskit_ibm_runtime' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+@pytest.mark.slow
+def test_a_twirled_schmidt_plan_runs_as_its_own_circuits(ibm):
+    target = dnc.brickwork(4, 4)
+    prepare = target.copy()
+    prepare.rx(1, 0)
+    options = {"method": "schmidt", "copies": 300, "twirl": True, "seed": 0, "confirm": True}
+    result = dnc.verify(target, prepare, backend="ibm_manila", **options)
+    assert abs(result.fidelity - dnc.theory.fidelity(target, prepare)) < 4.5 * result.stderr
+    sent = [item.circuit for job in ibm.jobs for item in ibm.program(job["id"]).items]
+    assert len({str(circuit.data) for circuit in sent}) > 250

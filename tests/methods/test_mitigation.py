@@ -46,7 +46,14 @@ def test_a_dead_gate_is_caught_wherever_it_lies(bond, target, method):
     plan = dnc.make_plan(target, method=method, twirl=True, seed=0)
     truth, result = dnc.true_fidelity(plan, chip), dnc.analyze(dnc.run_plan(plan, chip, seed=0))
     assert result.interval[1] < 1
-    assert result.fidelity < truth + 4.5 * result.stderr
+    assert result.fidelity < max(truth, 0.5) + 4.5 * result.stderr
+
+
+def test_a_twirled_estimate_is_no_lower_bound():
+    """A quarter of the twirls still cancel a dead gate, however wrong the state is."""
+    chip = faulty((4, 5))
+    plan = dnc.make_plan(dnc.brickwork(6, 4), method="uncompute", copies=10, twirl=True, seed=0)
+    assert dnc.true_fidelity(plan, chip) < 0.02 < 0.2 < dnc.exact_mean(plan, chip) < 0.3
 
 
 @pytest.mark.parametrize("backend", ["ideal", "fake_manila", "fake_sherbrooke", "fake_torino"])

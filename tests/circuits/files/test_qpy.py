@@ -63,6 +63,7 @@ def test_round_trip_with_own_gates_under_built_in_names(version):
         (lambda c: c.while_loop(expr.lift(True), c.copy(), [0], []), "control flow"),
     ],
 )
+@pytest.mark.slow
 def test_not_unitary(add, cause):
     add(circuit := QuantumCircuit(1))
     with pytest.raises(InputError, match=f"^mine: .*{cause}"):
