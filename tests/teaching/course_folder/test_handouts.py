@@ -2,6 +2,7 @@
 
 import csv
 import json
+import os
 import re
 import shutil
 import subprocess
@@ -96,7 +97,9 @@ def nbgrader(*words):
 
 
 @pytest.mark.slow
-def test_nbgrader_gives_the_right_marks(small):
+def test_nbgrader_gives_the_right_marks(small, monkeypatch):
+    # nbgrader calls its own tools by name, as if the environment were activated.
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
     api = pytest.importorskip("nbgrader.api", reason="needs the extra dncteach[grading]")
     written = small.run("course handout class --lessons 00 --name week --json")
     assert written["points"] == {LESSON: {"checked": 5, "by_hand": 3}}
