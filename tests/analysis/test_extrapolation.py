@@ -91,6 +91,7 @@ def noisy_czs(error):
 
 
 @pytest.mark.parametrize("method", ["paired", "schmidt", "uncompute"])
+@pytest.mark.slow
 def test_only_the_verifiers_noise_is_removed(method):
     target, chip = dnc.graph_state(4), noisy_czs(depolarizing_error(0.04, 2))
     options = {"method": method, "copies": 200_000, "mitigate_gates": True, "seed": 0}

@@ -120,6 +120,7 @@ def test_variance_per_copy(denseness, reference):
 
 
 @pytest.mark.parametrize("method", ["paired", "schmidt", "paper", "direct", "uncompute"])
+@pytest.mark.slow
 def test_verify_on_an_unrelated_state_repeats_with_its_seed(method):
     target, (prepare, rho) = dnc.brickwork(3, 2), unrelated_state(3, 2)
     first, again, other = (

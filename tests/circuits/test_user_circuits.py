@@ -20,6 +20,7 @@ def on_torino(circuit, layout):
     )
 
 
+@pytest.mark.slow
 def test_a_transpilers_permutation_is_undone(tmp_path):
     plain = dnc.brickwork(4, 2)
     plain.append(QFTGate(4), range(4))

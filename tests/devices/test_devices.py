@@ -72,6 +72,7 @@ def test_routing_keeps_the_exact_value(name, parts):
 
 
 @pytest.mark.parametrize("method", ["paired", "direct", "uncompute"])
+@pytest.mark.slow
 def test_twelve_routed_qubits(method):
     target = dnc.graph_state(12, [(q, (q + 1) % 12) for q in range(12)] + [(0, 2), (7, 10)])
     prepare = target.copy()
@@ -83,6 +84,7 @@ def test_twelve_routed_qubits(method):
     assert_near(result, np.cos(0.5) ** 2)
 
 
+@pytest.mark.slow
 def test_a_noisy_run_on_fez():
     plan = dnc.make_plan(dnc.brickwork(4, 4))
     mean = dnc.exact_mean(plan, "fake_fez")
@@ -90,6 +92,7 @@ def test_a_noisy_run_on_fez():
     assert mean < dnc.true_fidelity(plan, "fake_fez") < 1
 
 
+@pytest.mark.slow
 def test_the_reduced_noise_model_is_aers_own():
     prepare = dnc.graph_state(2)
     prepare.delay(30, unit="us")

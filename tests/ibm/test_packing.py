@@ -43,6 +43,7 @@ def moments(shots, **options):
     st.integers(1, 2_000),
     st.sampled_from([0.35e-3, 4.1e-3, 0.1]),
 )
+@pytest.mark.slow
 def test_any_counts_are_packed_exactly_and_within_limits(shots, size, execution_seconds):
     check(shots, size, execution_seconds)
 

@@ -206,6 +206,7 @@ def test_a_backend_that_would_be_charged_to_another_instance_is_refused(ibm, pla
     assert not ibm.jobs
 
 
+@pytest.mark.slow
 def test_importing_the_package_does_not_import_the_client():
     code = "import sys, dncteach.ibm; sys.exit('qiskit_ibm_runtime' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

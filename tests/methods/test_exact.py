@@ -180,6 +180,7 @@ def test_the_drawn_k_enters_algorithm_1_as_in_the_paper():
     assert len(seen) > 4
 
 
+@pytest.mark.slow
 def test_exact_value_refuses_what_it_cannot_hold():
     with pytest.raises(dnc.InputError, match=r"30 qubits.*verify"):
         dnc.exact_value(dnc.brickwork(30, 60), method="uncompute")

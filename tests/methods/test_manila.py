@@ -107,6 +107,7 @@ def test_the_calibrations_own_error_is_in_the_error_bar():
 
 
 @pytest.mark.parametrize("method", ["paired", "direct", "uncompute"])
+@pytest.mark.slow
 def test_correction_follows_qubits_that_routing_has_moved(method):
     target = dnc.graph_state(3, [(0, 1), (1, 2), (0, 2)])
     target.ry(0.7, range(3))

@@ -85,6 +85,7 @@ def test_variants_keep_the_unitary_and_the_devices_own_gates(backend):
 
 
 @pytest.mark.parametrize("method", ["paired", "schmidt", "paper", "direct", "uncompute"])
+@pytest.mark.slow
 def test_an_ideal_verifier_is_unchanged_and_the_record_comes_back(method, tmp_path):
     target, (prepare, rho) = dnc.brickwork(3, 2), unrelated_state(3, 0)
     copies = 40_000 if method == "paper" else 3000

@@ -99,6 +99,7 @@ def test_bad_input(actual, ideal, message):
         diamond_distance(actual, ideal)
 
 
+@pytest.mark.slow
 def test_importing_loads_no_solver():
     code = "import sys, dncteach.verifier; print({'cvxpy', 'qiskit_experiments'} & {*sys.modules})"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

@@ -76,6 +76,7 @@ def test_tomography_finds_a_known_distance(backend, truth):
     assert ("cannot be told from 0" in repr(result)) == (truth == 0)
 
 
+@pytest.mark.slow
 def test_two_qubit_tomography_keeps_the_qubits_in_order(tmp_path):
     circuit = QuantumCircuit(2)
     circuit.sx(0)

@@ -56,6 +56,7 @@ EMPTY_BOUNDS = {("paper", "manila"), ("paper", "fez"), ("paired", "manila")}
 
 @pytest.mark.parametrize("backend", BACKENDS)
 @pytest.mark.parametrize("method", ["paired", "paper", "direct", "uncompute"])
+@pytest.mark.slow
 def test_the_bound_holds(method, backend):
     target = dnc.brickwork(2, 2, seed=1)
     prepare = dnc.with_noise(target, RXGate(0.5))
@@ -68,6 +69,7 @@ def test_the_bound_holds(method, backend):
 
 
 @pytest.mark.parametrize("backend", ["coherent", "fez"])
+@pytest.mark.slow
 def test_the_bound_holds_for_three_parts(backend):
     plan = dnc.make_plan(dnc.brickwork(3, 2), parts=3)
     report = noise_report(plan, BACKENDS[backend])

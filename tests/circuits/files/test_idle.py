@@ -25,6 +25,7 @@ def saved(circuit, dialect):
 
 @pytest.mark.parametrize("dialect", [qasm2, qasm3, qpy])
 @pytest.mark.parametrize("measure_all", [False, True])
+@pytest.mark.slow
 def test_five_qubits_of_156(dialect, measure_all):
     circuit = QuantumCircuit(5)
     for qubit in range(4):

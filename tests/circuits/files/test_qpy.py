@@ -33,6 +33,7 @@ def dumps(circuits, **options):
 
 
 @pytest.mark.parametrize("version", [qpy.QPY_COMPATIBILITY_VERSION, qpy.QPY_VERSION])
+@pytest.mark.slow
 def test_round_trip_with_own_gates_under_built_in_names(version):
     own = QuantumCircuit(2, name="swap", global_phase=0.2)
     own.ry(0.3, 0)
@@ -70,6 +71,7 @@ def test_not_unitary(add, cause):
         read_circuit(dumps(circuit), "mine")
 
 
+@pytest.mark.slow
 def test_noise_belongs_in_the_prepare_circuit():
     flip = Kraus([np.sqrt(0.9) * np.eye(2), np.sqrt(0.1) * np.array([[0, 1], [1, 0]])])
     circuit = QuantumCircuit(1)
@@ -97,6 +99,7 @@ def test_headers():
         read_circuit(claiming_a_billion_qubits(circuit), "mine")
 
 
+@pytest.mark.slow
 def test_a_billion_qubits_inside_a_definition(capfd):
     circuit = QuantumCircuit(77)
     circuit.append(QuantumCircuit(77).to_gate(), circuit.qubits)
@@ -106,6 +109,7 @@ def test_a_billion_qubits_inside_a_definition(capfd):
 
 
 @pytest.mark.parametrize("length", [8, 15, 40, -30])
+@pytest.mark.slow
 def test_cut_short(length, capfd):
     circuit = QuantumCircuit(2)
     circuit.cx(0, 1)
@@ -121,6 +125,7 @@ def test_the_child_is_stopped_at_its_allowance(monkeypatch, limit, unit):
         read_circuit(dumps(QuantumCircuit(1)), "mine")
 
 
+@pytest.mark.slow
 def test_exponentially_nested_definitions():
     circuit = QuantumCircuit(1)
     circuit.x(0)
