@@ -10,7 +10,7 @@ from dncteach.circuits.numbering import Side
 from dncteach.circuits.wiring import is_wired_alike, is_wired_alike_on
 from dncteach.errors import InputError
 
-_SETTLE = (
+SETTLE = (
     "To settle it, measure each qubit into the same bit in both circuits before transpiling, "
     "or keep the layout by saving as QPY."
 )
@@ -102,7 +102,7 @@ def _numbered_alike(target: Side, prepare: Side) -> Match:
     elif target.on_device and target.used and prepare.used and not target.used & prepare.used:
         doubt = "The target and the prepare circuit have no qubit in common"
     if doubt and not is_wired_alike(target, prepare):
-        warn(f"{doubt}. Qubits with equal numbers were taken to be the same. {_SETTLE}")
+        warn(f"{doubt}. Qubits with equal numbers were taken to be the same. {SETTLE}")
     return _by_number(target, prepare)
 
 
@@ -142,7 +142,7 @@ def _numbered_differently(target: Side, prepare: Side) -> Match:
         if len(ours) == len(theirs) and is_wired_alike_on(target, ours, prepare, theirs):
             warn(
                 "One circuit measures its qubits out of order. That was ignored, since both have "
-                f"the same gates on their qubits in order. {_SETTLE}"
+                f"the same gates on their qubits in order. {SETTLE}"
             )
             return Match([*ours], [*theirs])
     return by_bits or _in_order(target, prepare)
@@ -162,7 +162,7 @@ def _one_is_measured(target: Side, prepare: Side) -> Match | None:
 def _in_order(target: Side, prepare: Side) -> Match:
     ours, theirs = (side.outputs or sorted(side.meant) for side in (target, prepare))
     if len(ours) != len(theirs):
-        remedy = _SETTLE if target.on_device or prepare.on_device else ""
+        remedy = SETTLE if target.on_device or prepare.on_device else ""
         raise InputError(
             f"The target has {len(ours)} qubits but the prepare circuit has {len(theirs)}. "
             f"Give both the same width. {remedy}".rstrip()
@@ -170,7 +170,7 @@ def _in_order(target: Side, prepare: Side) -> Match:
     if not is_wired_alike_on(target, ours, prepare, theirs):
         warn(
             f"Nothing shows which qubit is which, so the target's qubits {listed(ours)} were "
-            f"taken to be the prepare circuit's {listed(theirs)}, in that order. {_SETTLE}"
+            f"taken to be the prepare circuit's {listed(theirs)}, in that order. {SETTLE}"
         )
     return Match([*ours], [*theirs])
 

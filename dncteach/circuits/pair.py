@@ -8,9 +8,10 @@ from qiskit import QuantumCircuit
 
 from dncteach.circuits.caveats import listed, warn
 from dncteach.circuits.flatten import preparation_ops, target_ops
-from dncteach.circuits.matching import Match, match
-from dncteach.circuits.numbering import Side, read_side
+from dncteach.circuits.matching import SETTLE, Match, match
+from dncteach.circuits.numbering import Numbering, Side, read_side
 from dncteach.circuits.ops import Ops
+from dncteach.circuits.reordering import other_order
 from dncteach.errors import InputError
 
 
@@ -42,7 +43,28 @@ def read_pair(target: QuantumCircuit, prepare: QuantumCircuit | None = None) -> 
         )
     fits = second.own.kind == "physical" or max(theirs) < second.own.width
     placed = theirs if second.on_device and fits else ()
-    return Pair(first.on(ours), second.on(theirs), ours, placed)
+    pair = Pair(first.on(ours), second.on(theirs), ours, placed)
+    if prepare is not None and (_has_no_layout(target, first) or _has_no_layout(prepare, second)):
+        _warn_if_reordered(pair, theirs)
+    return pair
+
+
+def _has_no_layout(circuit: QuantumCircuit, side: Side) -> bool:
+    """Whether it comes from a file that would not show it if it had been routed."""
+    return not side.source and Numbering.loaded(circuit.metadata, circuit.num_qubits) is not None
+
+
+def _warn_if_reordered(pair: Pair, theirs: tuple[int, ...]) -> None:
+    ours_used, theirs_used = ({q for op in ops for q in op.qubits} for ops in pair[:2])
+    if not ours_used <= theirs_used:
+        return  # it leaves a qubit of the target idle, so it is taken at its word
+    if order := other_order(pair.target, pair.preparation, len(theirs)):
+        warn(
+            "The prepare circuit makes the target's state with its qubits in another order, as "
+            f"routing does: the target's {listed(pair.qubits)} end on its "
+            f"{listed([theirs[place] for place in order])}. That order was not used, so it counts "
+            f"as an error. {SETTLE}"
+        )
 
 
 def _with_the_rest(matched: Match, target: Side, prepare: Side) -> Match:

@@ -1,6 +1,7 @@
 """Which qubit of the preparation is which of the target, and where it sits on the device."""
 
 import io
+import re
 
 import pytest
 from oracle import overlap, unrelated_state
@@ -189,9 +190,11 @@ def test_the_same_gates_read_in_another_order_are_the_same_state():
     ],
 )
 def test_a_guess_is_said_to_be_one(target, prepare, value, doubt):
-    with pytest.warns(InputWarning, match=doubt) as caught:
+    with pytest.warns(InputWarning) as caught:
         assert fidelity(read(target), read(prepare)) == pytest.approx(value)
-    assert [warning.filename for warning in caught] == [__file__]
+    assert re.search(doubt, str(caught[0].message))
+    assert all("in another order" in str(warning.message) for warning in caught[1:])
+    assert {warning.filename for warning in caught} == {__file__}
 
 
 def test_a_copy_that_has_lost_its_metadata():
