@@ -118,6 +118,7 @@ class Plan(Summary):
     If the preparation was written for a device, `placed` holds the device qubit on which each qubit
     of ρ ends. A plan that repeats an experiment has a `home`: that chip's name, and the layout.
     `choice` says why "auto" took this method, and `hint` when it would take a much cheaper one.
+    Where the method makes no cut, `unused_split` keeps the user's own parts for the certificate.
     """
 
     method: str
@@ -135,6 +136,7 @@ class Plan(Summary):
     placed: tuple[int, ...] = ()
     home: tuple[str, tuple[int, ...]] | None = None
     schmidt_rank: int | None = None
+    unused_split: Parts = ()
     choice: str = ""
     hint: str = field(default="", compare=False)
 

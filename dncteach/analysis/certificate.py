@@ -77,8 +77,9 @@ class Certificate(Summary):
 def certify(result: Any, *, parts: Sequence[Sequence[int]] | None = None) -> Certificate:
     """The Schmidt number that an Estimate's interval certifies; of a ManilaResult, the divided one.
 
-    By default the cut is the plan's: its first part against all the others, or, for a method that
-    makes no cut, the Schmidt method's. `parts` names another, as two lists of qubits.
+    By default the cut is the plan's first part against all the others. For a method that makes no
+    cut it is the split that the user gave, or else the Schmidt method's. `parts` names another, as
+    two lists of qubits.
 
     >>> import dncteach as dnc
     >>> certify(dnc.verify(dnc.graph_state(2), seed=1)).schmidt_number
@@ -118,9 +119,12 @@ def _split(plan: Plan, parts: Sequence[Sequence[int]] | None) -> Parts:
         if len(split) != 2:
             raise InputError(f"A Schmidt number is between 2 parts, not {len(split)}. Join some.")
         return split
-    if len(plan.parts) == 1:
+    if len(plan.parts) > 1:
+        first = tuple(plan.system.index(qubit) for qubit in plan.parts[0])
+    elif plan.unused_split:
+        first = plan.unused_split[0]
+    else:
         return ()
-    first = tuple(plan.system.index(qubit) for qubit in plan.parts[0])
     return first, tuple(qubit for qubit in range(n) if qubit not in first)
 
 

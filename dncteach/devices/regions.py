@@ -10,7 +10,7 @@ from dncteach.devices.chip import Chip
 from dncteach.devices.needs import Needs
 from dncteach.devices.routing import Routed
 
-_EXACT_WIDTH = 12  # the most qubits for which the simulator gives exact values with noise
+_EXACT_WIDTH = 12  # the most qubits of a density matrix, which simulates noise at any depth
 
 
 class Placement(NamedTuple):

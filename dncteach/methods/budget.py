@@ -1,5 +1,6 @@
 """What the user will spend, and spending it on a method."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -44,7 +45,7 @@ class Budget(NamedTuple):
             check_limit("copies", copies, MAX_COPIES)
             plan = mitigated(plan_for, copies, self._twirls(method, copies), self.mitigation, rng)
             if self.epsilon is None or plan.scorings[0].hoeffding_error(delta) <= self.epsilon:
-                return plan
+                return replace(plan, unused_split=method.unused_split())
             copies += 1 + copies // 100  # whole shots missed the weights by too much
 
     def _twirls(self, method: Method, copies: int) -> int:

@@ -2,11 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from dncteach.cutting.cut import Cut, cut_ops
+from dncteach.cutting.cut import Cut, Parts, checked_split, cut_ops
+from dncteach.errors import InputError
 from dncteach.methods.copies import hoeffding_copies
 from dncteach.methods.draft import Problem
 from dncteach.plan import Plan
@@ -66,6 +68,13 @@ class Method(ABC):
     def advice(self, epsilon: float, delta: float) -> str:
         """What to try when a plan is past a limit."""
         return "Try fewer copies, a larger epsilon, or method='auto'."
+
+    def unused_split(self) -> Parts:
+        """The parts that the user listed, if the method makes no cut and they are a split."""
+        if self.cut is None:
+            with suppress(InputError):
+                return checked_split(self.request.split, self.problem.n)
+        return ()
 
     def _find_cut(self) -> Cut:
         problem, request = self.problem, self.request

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from oracle import schmidt_values, with_fidelity, with_schmidt_values
 from qiskit_aer import AerSimulator
+from qiskit_aer.noise import NoiseModel, depolarizing_error
 from scipy.stats import binom
 
 import dncteach as dnc
@@ -59,6 +60,19 @@ def test_any_method(method):
 def test_of_three_parts_the_first_stands_against_the_rest():
     certificate = dnc.certify(dnc.verify(dnc.graph_state(6), parts=3, seed=0))
     assert (certificate.parts, certificate.schmidt_number) == (((0, 1), (2, 3, 4, 5)), 2)
+
+
+@pytest.mark.parametrize("method", ["auto", "direct", "uncompute"])
+def test_the_users_split_outlives_a_method_that_makes_no_cut(method, tmp_path):
+    noise = NoiseModel(["cz", "rz", "sx"])  # with such poor gates, "auto" takes "direct"
+    noise.add_all_qubit_quantum_error(depolarizing_error(0.05, 2), "cz")
+    parts, backend = ((0, 2), (1, 3)), AerSimulator(noise_model=noise)
+    result = dnc.verify(dnc.graph_state(4), method=method, parts=parts, backend=backend, seed=0)
+    assert len(result.record.plan.parts) == 1
+    result.record.save(tmp_path / "run.dnc")
+    certificate = dnc.certify(dnc.analyze(dnc.load_record(tmp_path / "run.dnc")))
+    assert certificate.parts == parts
+    assert certificate.thresholds == pytest.approx([0.25, 0.5, 0.75, 1])
 
 
 def test_the_manila_experiment_certifies_entanglement():
