@@ -85,13 +85,14 @@ exercise_9 = number(
     },
 )
 exercise_10 = number(
-    8**7,
+    0.15,
     {
-        "That counts only the extra strings. Each also needs more shots.": 4**7,
-        "That counts only the extra shots for each string. There are more strings too.": 2**7,
-        "Each qubit multiplies the copies by 8. It does not add to them.": 8 * 7,
+        "The identity is never measured, so it brings no error.": 0.16,
+        "That is the sum of the squared misses. Pythagoras has a factor in front of it.": 0.6,
+        "Squaring M brings 1/4^n, but the trace of each P² gives 2^n back.": 0.0375,
+        "Square each miss before you add them.": 0.75,
     },
-    "What took a second now takes 24 days.",
+    "With more qubits the same misses add up to more, so each string needs more shots.",
 )
 exercise_11 = number(
     0.75,

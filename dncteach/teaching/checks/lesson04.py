@@ -101,9 +101,12 @@ exercise_9 = number(
     },
 )
 exercise_10 = number(
-    -0.3,
+    0.3,
     {
-        "That is the chance of +1. The other shots count −1 each, not 0.": 0.35,
-        "Most of the shots gave −1.": 0.3,
+        "That needs (−1)^b, which subtracts the term of u_1 from that of u_0.": -0.4,
+        "The factor (−1)^(k·z) is still there, and its mean need not be 0.": 0,
+        "The right terms survive. But each branch has only half of the chance.": 0.6,
+        "The right terms survive. But u_0 and u_1 each bring a quarter of them.": 0.15,
     },
+    "Only the diagonal is left. The interference is all in how b goes with z.",
 )
