@@ -1,23 +1,29 @@
 """Lesson 10's panel: preview, confirm, submit and collect the Manila experiment.
 
 Making it runs nothing. IBM is contacted only by a button, and only once the reader has chosen a
-real device in place of the fake one.
+real device in place of the fake one. The library's messages advise Python calls, so the panel
+rewords them: it names a button, or else gives whole lines to type.
 """
 
+import io
 import re
 import shutil
+import sys
 import tempfile
 import weakref
 import zlib
 from collections.abc import Callable
+from contextlib import redirect_stderr, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 import ipywidgets
 
+from dncteach.devices.ibm_account import HOW_TO_SIGN_IN
 from dncteach.errors import InputError
 from dncteach.experiments import ManilaResult
-from dncteach.ibm import HardwareError, Preview, collect, preview, status, submit
+from dncteach.ibm import HardwareError, Preview, Status, collect, preview, status, submit
+from dncteach.ibm.jobs import is_coming, is_owed, is_unsent
 from dncteach.methods.manila import manila_plan
 from dncteach.plan import Plan
 from dncteach.record import load_record
@@ -29,11 +35,33 @@ from dncteach.teaching.widgets import Explorer, explore
 
 REAL = "a real IBM device"
 _TIME_MARGIN = 1.05  # a new calibration may change the gates' durations a little
+_CIRCUITS = 27  # before twirling
 _BUTTONS = {
     "1 Preview": "shows the qubits, jobs and quantum time, and sends nothing",
     "2 Submit": "sends the run that was previewed, once you have ticked the box",
     "3 Status": "says how many shots have arrived",
     "4 Collect": "fetches the shots, and draws both estimates",
+}
+_SET_UP = 'the steps of "Set up an account, once" in lesson 10'
+_ASK = r'lambda cost: input(f"{cost}\nType yes to submit: ") == "yes"'
+_REWORDED = {  # a pattern in the library's messages, and what the panel says in its place
+    re.escape(HOW_TO_SIGN_IN): (
+        f"Follow {_SET_UP}, and press the button again. "
+        "To rehearse without an account, choose a fake device."
+    ),
+    r"name it in QISKIT_IBM_INSTANCE or in save_account\S+": f"repeat {_SET_UP}, with its CRN.",
+    r"in QISKIT_IBM_INSTANCE, in the saved account or in \S+": f"by its CRN, in {_SET_UP}.",
+    r"Use collect\(.*": "Press Status or Collect to see that run, or type a new name.",
+    r"backend=(?=')": "",
+    r"Ask for fewer copies": "Choose fewer shots a circuit",
+    r"(Use a larger backend|Change the layout|Give a layout).*": "Choose another device.",
+    r"Any process can collect\(\) that file": "Status and Collect find it by its name",
+    r"collect and resume will find it by its tag": "Status will find it, so press that first",
+    r"collect later": "press Collect later",
+    r"delete the job there, and resume": "delete the job there, and press Status",
+    r"its max_execution_time": "its cap",
+    r"Give a file from Record\.save": "Type another name",
+    r"See check_drift": "Lesson 14 explains this test",
 }
 
 
@@ -54,10 +82,10 @@ class HardwarePanel(LiveBox):
         self.agreed = ipywidgets.Checkbox(description="I confirm the run above", disabled=True)
         first, second, third, fourth = _BUTTONS
         self.steps = {
-            "preview": _step(first, self._preview),
-            "submit": _step(second, self._submit, agreed=self.agreed),
-            "status": _step(third, self._status),
-            "collect": _step(fourth, self._collect),
+            "preview": self._step(first, self._preview),
+            "submit": self._step(second, self._submit, agreed=self.agreed),
+            "status": self._step(third, self._status),
+            "collect": self._step(fourth, self._collect),
         }
         settings = [self.device, self.real_name, self.shots, self.run_name]
         super().__init__([*settings, *self.steps.values()])
@@ -72,6 +100,55 @@ class HardwarePanel(LiveBox):
         shown = self.device, self.shots, self.run_name
         settings = " · ".join(f"{control.description}: {control.value}" for control in shown)
         return to_html((settings, table(["button", "what it does"], _BUTTONS.items())))
+
+    def _step(self, label: str, action: Callable[..., object], **controls: Any) -> Explorer:
+        def attempt(**values: Any) -> object:
+            try:
+                with redirect_stderr(_Rewording(sys.stdout)):  # JupyterLab paints stderr red
+                    return action(**values)
+            except (HardwareError, InputError) as error:  # "not finished yet" is news, no crash
+                message = str(error)
+            with suppress(InputError):  # there may be no file, or no readable one
+                file = self._file()
+                message = self._advised(message, Status.of(load_record(file), str(file)))
+            raise InputError(_reworded(message))
+
+        return explore(attempt, button=label, run_first=False, **controls)
+
+    def _advised(self, message: str, found: Status) -> str:
+        """`message`, with the panel's advice on this run in place of the library's."""
+        if found.advice not in message:
+            return message
+        return message.replace(found.advice, self._advice(found))
+
+    def _advice(self, found: Status) -> str:
+        if found.complete:
+            return "The record is complete. Press Collect to draw it."
+        owed = [job for job in found.jobs if is_owed(job)]
+        stuck = [job for job in owed if not is_coming(job)]
+        steps = []
+        if any(job["state"] == "DONE" for job in owed):
+            steps.append("Press Collect to fetch the shots that are ready.")
+        if any(is_coming(job) and job["state"] != "DONE" for job in owed):
+            steps.append("IBM is not done yet. Press Status or Collect again later.")
+        if stuck and all(map(is_unsent, stuck)) and (shots := self._shots_of(found.path)):
+            steps.append(
+                f"To send what never reached IBM, keep this name, {found.backend} and {shots} "
+                "shots a circuit. Press Preview, tick the box, and press Submit."
+            )
+        elif stuck:
+            steps.append(
+                "No button runs the missing part again. These lines show its cost, and ask before "
+                "they send it. Press Collect afterwards.\n"
+                + _to_type(f"dnc.resume({_quoted(found.path)}, confirm={_ASK})")
+            )
+        return "\n".join(steps) or "No job will bring the rest. Type a new name, and press Preview."
+
+    def _shots_of(self, path: str) -> int | None:
+        """The choice of shots with which Submit carries on this run, if there is one."""
+        plan = load_record(path).plan
+        shots = plan.copies // _CIRCUITS
+        return shots if shots in self.shots.options and self._plan(shots) == plan else None
 
     @property
     def _is_real(self) -> bool:
@@ -94,10 +171,10 @@ class HardwarePanel(LiveBox):
     def _withdraw(self) -> None:
         self._shown, self.agreed.value, self.agreed.disabled = None, False, True
 
-    def _plan(self) -> Plan:
+    def _plan(self, shots: int | None = None) -> Plan:
         """The name seeds the twirls, so a run is the same plan at every press, in any kernel."""
         seed = zlib.crc32(self._file().name.encode())
-        return manila_plan(self.shots.value, mitigate_readout=True, twirl=True, seed=seed)
+        return manila_plan(shots or self.shots.value, mitigate_readout=True, twirl=True, seed=seed)
 
     def _backend(self) -> str:
         if not self._is_real:
@@ -163,24 +240,33 @@ class HardwarePanel(LiveBox):
         self._check_name_is_free(file, plan)
         if not self._is_real:
             file.unlink(missing_ok=True)  # an earlier rehearsal cost nothing
+        is_new = not file.exists()
         submit(plan, self._backend(), file, confirm=as_shown)
         if not self._is_real:
             return "Simulated. A fake device has no queue, so the run is ready to collect."
-        return (
+        kept = (
             f"The run is kept in {file.resolve()}, and you may close this notebook.\n"
             "On Binder, download that file now: right-click it in the file browser."
         )
+        return kept if is_new else f"{kept}\n{self._status()}"  # a job may have failed since
 
-    def _status(self) -> object:
+    def _status(self) -> str:
         file = self._existing_file()
         found = status(file)
-        return found if self._is_real else str(found).replace(str(file), file.name)
+        text = str(found).replace(str(file), file.name, 1)  # a rehearsal's folder is of no use
+        return _reworded(self._advised(text, found))
 
     def _collect(self) -> object:
         file = self._existing_file()
         self._clear("status")
-        result = ManilaResult.from_record(collect(file, wait=False))
-        return plot_comparison(result), result.divided.drift_warning or None
+        record = collect(file, wait=False)
+        if record.plan.method != "manila":
+            raise InputError(
+                "The shots are in the file, but the panel draws only the Manila experiment.\n"
+                + _to_type(f"print(dnc.analyze(dnc.collect({_quoted(file)})))")
+            )
+        result = ManilaResult.from_record(record)
+        return plot_comparison(result), _reworded(result.divided.drift_warning or "") or None
 
 
 def _within(cost: Preview, shown: Preview) -> bool:
@@ -189,11 +275,31 @@ def _within(cost: Preview, shown: Preview) -> bool:
     return same_payer and cost.quantum_seconds <= _TIME_MARGIN * shown.quantum_seconds
 
 
-def _step(label: str, action: Callable[..., object], **controls: Any) -> Explorer:
-    def attempt(**values: Any) -> object:
-        try:
-            return action(**values)
-        except HardwareError as error:  # "not finished yet" is news, and no crash
-            raise InputError(str(error)) from None
+def _reworded(message: str) -> str:
+    for pattern, words in _REWORDED.items():
+        message = re.sub(pattern, words, message)
+    return message
 
-    return explore(attempt, button=label, run_first=False, **controls)
+
+class _Rewording(io.TextIOBase):
+    """Passes the library's progress notes on to `stream` as they come, reworded."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self.stream = stream
+
+    def write(self, text: str) -> int:
+        self.stream.write(_reworded(text))
+        self.stream.flush()
+        return len(text)
+
+
+def _quoted(file: str | Path) -> str:
+    """The whole path, since a console may start in another folder."""
+    return repr(str(Path(file).resolve()))
+
+
+def _to_type(line: str) -> str:
+    return (
+        "Open a console (File ▸ New ▸ Console), copy both lines into it, and press Shift+Enter:\n\n"
+        f"import dncteach as dnc\n{line}"
+    )

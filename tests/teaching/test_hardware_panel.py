@@ -2,6 +2,7 @@
 
 import builtins
 import getpass
+import html
 import re
 from pathlib import Path
 
@@ -17,6 +18,8 @@ from dncteach.teaching.hardware_panel import REAL, HardwarePanel
 pytestmark = pytest.mark.usefixtures("ibm")
 LESSON = NOTEBOOKS / "10_on_ibm_hardware.ipynb"
 SHOTS = 4  # each gets a twirl of its own, and so a circuit for the stand-in to run
+IMPORT = "import dncteach as dnc"
+PYTHON = re.compile(r"\w\(|\w=|\b(collect|resume|copies|max_execution_time|check_drift)\b")
 
 
 @pytest.fixture
@@ -36,6 +39,20 @@ def press(panel, step):
     shown = panel.steps[step].result.value
     assert "dnc-failure" not in shown, shown
     return shown
+
+
+def words(panel, step):
+    """Press, and return the text shown. Outside lines to type, it may advise no Python."""
+    text = html.unescape(re.sub(r"<[^>]*>", "", press(panel, step)))
+    assert not PYTHON.search(text.partition(IMPORT)[0]), text
+    return text
+
+
+def type_into_a_console(text, monkeypatch):
+    """Run the lines that the panel gave, with nothing imported and in another folder."""
+    with monkeypatch.context() as patch:
+        patch.chdir("ibm")
+        exec(text[text.index(IMPORT) :], {})
 
 
 def small_panel():
@@ -129,6 +146,87 @@ def test_a_new_panel_makes_the_same_plan_and_protects_the_runs_name(ibm):
     assert "type a new name" in refusal and "collect(" not in refusal
     assert later.agreed.disabled
     assert (len(ibm.jobs), dnc.load_record("manila-1.dnc").plan) == before
+
+
+def test_an_unfinished_run_names_the_button_to_press(ibm, capsys):
+    ibm.fates = ["queued"]
+    confirm(panel := real_panel())
+    words(panel, "submit")
+    progress = capsys.readouterr().out
+    assert "job000" in progress and not PYTHON.search(progress)
+    for step in "status", "collect":
+        assert words(panel, step).endswith("Press Status or Collect again later.")
+    ibm.set_fate("job000", "empty")
+    assert "Press Collect to fetch" in words(panel, "status")
+    assert "press Collect later" in words(panel, "collect")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("fate", ["failed", "too long"])
+def test_a_failed_run_gives_lines_that_ask_and_then_finish_it(ibm, monkeypatch, fate):
+    ibm.fates = [fate]
+    panel = real_panel()
+    panel.run_name.value = "my run"
+    confirm(panel)
+    press(panel, "submit")
+    panel.agreed.value = True
+    texts = [words(panel, step) for step in ("submit", "status", "collect")]
+    assert len({text[text.index("No button") :] for text in texts}) == 1
+
+    asked, answers = [], iter(["no", "yes"])
+    monkeypatch.setattr(builtins, "input", lambda cost: asked.append(cost) or next(answers))
+    with pytest.raises(dnc.InputError, match="not confirmed"):
+        type_into_a_console(texts[-1], monkeypatch)
+    assert len(ibm.jobs) == 1 and "quantum time" in asked[0]
+    type_into_a_console(texts[-1], monkeypatch)
+    assert "<img" in press(panel, "collect")
+
+
+@pytest.mark.parametrize("fault", [400, pytest.param("drop", marks=pytest.mark.slow)])
+def test_an_unsent_job_is_sent_by_the_buttons_that_are_named(ibm, fault):
+    ibm.fail("POST /jobs", fault, times=100)
+    confirm(panel := real_panel())
+    advice = f"ibm_manila and {SHOTS} shots a circuit. Press Preview, tick the box"
+    assert advice in words(panel, "submit")
+    ibm.faults.clear()
+    panel.shots.value = 256
+    assert advice in words(panel, "status")
+
+    Path("renamed.dnc").write_bytes(Path("manila-1.dnc").read_bytes())
+    panel.run_name.value = "renamed"  # another name gives other twirls, so Submit would refuse
+    assert "dnc.resume(" in words(panel, "status")
+
+    confirm(panel := real_panel())
+    assert "Press Collect" in words(panel, "submit")
+    assert len(ibm.jobs) == 1
+
+
+def test_a_run_of_another_plan_gives_lines_that_analyse_it(ibm, monkeypatch, capsys):
+    plan = dnc.make_plan(dnc.graph_state(2), copies=20)
+    dnc.submit(plan, "ibm_manila", "manila-1.dnc", confirm=True)
+    type_into_a_console(words(real_panel(), "collect"), monkeypatch)
+    assert "ibm_manila (real hardware)" in capsys.readouterr().out
+
+
+def test_trouble_with_the_account_or_device_advises_no_python(ibm, monkeypatch):
+    panel = real_panel()
+    ibm.usage["usage_consumed_seconds"] = 600
+    confirm(panel)
+    assert "Choose fewer shots" in words(panel, "submit")
+    panel.real_name.value = "ibm_nowhere"
+    assert "IBM lists: ibm_fez" in words(panel, "preview")
+    panel.real_name.value, ibm.dead_edges = "ibm_manila", [(1, 2), (2, 3)]
+    assert "Choose another device" in words(panel, "preview")
+
+    monkeypatch.delenv("QISKIT_IBM_INSTANCE")
+    monkeypatch.delenv("QISKIT_IBM_TOKEN")
+    assert "Set up an account, once" in words(panel, "preview")
+    assert any("### Set up an account, once" in cell.source for cell in read(LESSON).cells)
+    QiskitRuntimeService.save_account(token=TOKEN, url="https://stand-in.invalid")
+    panel.real_name.value = "ibm_torino"
+    assert "with its CRN" in words(panel, "preview")
+    Path("manila-1.dnc").write_text("notes")
+    assert "Type another name" in words(panel, "status")
 
 
 def test_a_second_rehearsal_replaces_the_first_and_its_messages():
