@@ -111,13 +111,14 @@ exercise_10 = number(
         "The rule puts a Z wherever i is 1, whatever i′ is.": [1, 2],
     },
 )
-exercise_11 = choice(
-    "b",
+exercise_11 = number(
+    [0.8, 0.8**2],
     {
-        "a": "Shots from different copies are independent. What is the mean of their product?",
-        "c": "The halves act on different qubits. Can their order matter?",
+        "Unentangled is not enough. Is this ρ equal to ρ_A ⊗ ρ_B?": [0.8, 0.8],
+        "On one copy the method gives the true F, for every ρ.": [0.8**2, 0.8**2],
+        "The target is |00⟩ alone, so |11⟩ adds nothing.": [0.8, 0.8**2 + 0.2**2],
     },
-    "The same copy matters, and the same moment does not.",
+    "A correlation can spoil the shortcut, even with no entanglement.",
 )
 
 

@@ -11,7 +11,7 @@ from dncteach.cutting.finding import find_cut
 from dncteach.errors import InputError
 from dncteach.methods.copies import hoeffding_copies
 from dncteach.teaching.exercises import Wrong, expect_number
-from dncteach.teaching.questions import choice, number
+from dncteach.teaching.questions import number
 from dncteach.theory import fidelity
 
 
@@ -93,11 +93,15 @@ exercise_7 = number(
         "0.8 is a probability already, and needs no squaring.": 0.8**6,
     },
 )
-exercise_8 = choice(
-    "b",
+exercise_8 = number(
+    (31 / 7) ** 2,
     {
-        "a": "A longer chain still has two CZs on the bond that we cut.",
-        "c": "The guarantee holds for any state, so its price cannot depend on the fault.",
+        "Cut one bond of a ring. Has it fallen in two?": 1,
+        "The price follows neither n nor D in proportion. Find D, then κ, then γ.": 2,
+        "That is the growth of κ. Go on to γ, and then to the copies.": 4,
+        "That is the growth of γ. The copies go as its square.": 31 / 7,
+        "That is the growth of κ². The copies go as γ², and γ = 2κ − 1.": 16,
     },
-    "Only the crossing gates set the price.",
+    "Closing the ring did that, and the hundred new qubits did nothing.",
+    rtol=0.025,
 )
