@@ -1,11 +1,9 @@
 """Lesson 10's panel: preview, confirm, submit and collect the Manila experiment.
 
 Making it runs nothing. IBM is contacted only by a button, and only once the reader has chosen a
-real device in place of the fake one. The library's messages advise Python calls, so the panel
-rewords them: it names a button, or else gives whole lines to type.
+real device in place of the fake one.
 """
 
-import io
 import re
 import shutil
 import sys
@@ -15,19 +13,18 @@ import zlib
 from collections.abc import Callable
 from contextlib import redirect_stderr, suppress
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any
 
 import ipywidgets
 
-from dncteach.devices.ibm_account import HOW_TO_SIGN_IN
 from dncteach.errors import InputError
 from dncteach.experiments import ManilaResult
 from dncteach.ibm import HardwareError, Preview, Status, collect, preview, status, submit
-from dncteach.ibm.jobs import is_coming, is_owed, is_unsent
 from dncteach.methods.manila import manila_plan
 from dncteach.plan import Plan
 from dncteach.record import load_record
 from dncteach.teaching.figures.lesson09 import plot_comparison
+from dncteach.teaching.panel_advice import Rewording, advice, quoted, reworded, to_type
 from dncteach.teaching.pictures import to_html
 from dncteach.teaching.stills import LiveBox
 from dncteach.teaching.text import table
@@ -41,27 +38,6 @@ _BUTTONS = {
     "2 Submit": "sends the run that was previewed, once you have ticked the box",
     "3 Status": "says how many shots have arrived",
     "4 Collect": "fetches the shots, and draws both estimates",
-}
-_SET_UP = 'the steps of "Set up an account, once" in lesson 10'
-_ASK = r'lambda cost: input(f"{cost}\nType yes to submit: ") == "yes"'
-_REWORDED = {  # a pattern in the library's messages, and what the panel says in its place
-    re.escape(HOW_TO_SIGN_IN): (
-        f"Follow {_SET_UP}, and press the button again. "
-        "To rehearse without an account, choose a fake device."
-    ),
-    r"name it in QISKIT_IBM_INSTANCE or in save_account\S+": f"repeat {_SET_UP}, with its CRN.",
-    r"in QISKIT_IBM_INSTANCE, in the saved account or in \S+": f"by its CRN, in {_SET_UP}.",
-    r"Use collect\(.*": "Press Status or Collect to see that run, or type a new name.",
-    r"backend=(?=')": "",
-    r"Ask for fewer copies": "Choose fewer shots a circuit",
-    r"(Use a larger backend|Change the layout|Give a layout).*": "Choose another device.",
-    r"Any process can collect\(\) that file": "Status and Collect find it by its name",
-    r"collect and resume will find it by its tag": "Status will find it, so press that first",
-    r"collect later": "press Collect later",
-    r"delete the job there, and resume": "delete the job there, and press Status",
-    r"its max_execution_time": "its cap",
-    r"Give a file from Record\.save": "Type another name",
-    r"See check_drift": "Lesson 14 explains this test",
 }
 
 
@@ -104,14 +80,14 @@ class HardwarePanel(LiveBox):
     def _step(self, label: str, action: Callable[..., object], **controls: Any) -> Explorer:
         def attempt(**values: Any) -> object:
             try:
-                with redirect_stderr(_Rewording(sys.stdout)):  # JupyterLab paints stderr red
+                with redirect_stderr(Rewording(sys.stdout)):  # JupyterLab paints stderr red
                     return action(**values)
             except (HardwareError, InputError) as error:  # "not finished yet" is news, no crash
                 message = str(error)
             with suppress(InputError):  # there may be no file, or no readable one
                 file = self._file()
                 message = self._advised(message, Status.of(load_record(file), str(file)))
-            raise InputError(_reworded(message))
+            raise InputError(reworded(message))
 
         return explore(attempt, button=label, run_first=False, **controls)
 
@@ -119,30 +95,7 @@ class HardwarePanel(LiveBox):
         """`message`, with the panel's advice on this run in place of the library's."""
         if found.advice not in message:
             return message
-        return message.replace(found.advice, self._advice(found))
-
-    def _advice(self, found: Status) -> str:
-        if found.complete:
-            return "The record is complete. Press Collect to draw it."
-        owed = [job for job in found.jobs if is_owed(job)]
-        stuck = [job for job in owed if not is_coming(job)]
-        steps = []
-        if any(job["state"] == "DONE" for job in owed):
-            steps.append("Press Collect to fetch the shots that are ready.")
-        if any(is_coming(job) and job["state"] != "DONE" for job in owed):
-            steps.append("IBM is not done yet. Press Status or Collect again later.")
-        if stuck and all(map(is_unsent, stuck)) and (shots := self._shots_of(found.path)):
-            steps.append(
-                f"To send what never reached IBM, keep this name, {found.backend} and {shots} "
-                "shots a circuit. Press Preview, tick the box, and press Submit."
-            )
-        elif stuck:
-            steps.append(
-                "No button runs the missing part again. These lines show its cost, and ask before "
-                "they send it. Press Collect afterwards.\n"
-                + _to_type(f"dnc.resume({_quoted(found.path)}, confirm={_ASK})")
-            )
-        return "\n".join(steps) or "No job will bring the rest. Type a new name, and press Preview."
+        return message.replace(found.advice, advice(found, self._shots_of(found.path)))
 
     def _shots_of(self, path: str) -> int | None:
         """The choice of shots with which Submit carries on this run, if there is one."""
@@ -254,7 +207,7 @@ class HardwarePanel(LiveBox):
         file = self._existing_file()
         found = status(file)
         text = str(found).replace(str(file), file.name, 1)  # a rehearsal's folder is of no use
-        return _reworded(self._advised(text, found))
+        return reworded(self._advised(text, found))
 
     def _collect(self) -> object:
         file = self._existing_file()
@@ -263,43 +216,13 @@ class HardwarePanel(LiveBox):
         if record.plan.method != "manila":
             raise InputError(
                 "The shots are in the file, but the panel draws only the Manila experiment.\n"
-                + _to_type(f"print(dnc.analyze(dnc.collect({_quoted(file)})))")
+                + to_type(f"print(dnc.analyze(dnc.collect({quoted(file)})))")
             )
         result = ManilaResult.from_record(record)
-        return plot_comparison(result), _reworded(result.divided.drift_warning or "") or None
+        return plot_comparison(result), reworded(result.divided.drift_warning or "") or None
 
 
 def _within(cost: Preview, shown: Preview) -> bool:
     """Whether `cost` is the run that the reader saw, or the part of it that is still unsent."""
     same_payer = (cost.device, cost.instance) == (shown.device, shown.instance)
     return same_payer and cost.quantum_seconds <= _TIME_MARGIN * shown.quantum_seconds
-
-
-def _reworded(message: str) -> str:
-    for pattern, words in _REWORDED.items():
-        message = re.sub(pattern, words, message)
-    return message
-
-
-class _Rewording(io.TextIOBase):
-    """Passes the library's progress notes on to `stream` as they come, reworded."""
-
-    def __init__(self, stream: TextIO) -> None:
-        self.stream = stream
-
-    def write(self, text: str) -> int:
-        self.stream.write(_reworded(text))
-        self.stream.flush()
-        return len(text)
-
-
-def _quoted(file: str | Path) -> str:
-    """The whole path, since a console may start in another folder."""
-    return repr(str(Path(file).resolve()))
-
-
-def _to_type(line: str) -> str:
-    return (
-        "Open a console (File ▸ New ▸ Console), copy both lines into it, and press Shift+Enter:\n\n"
-        f"import dncteach as dnc\n{line}"
-    )
