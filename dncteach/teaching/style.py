@@ -32,6 +32,8 @@ COLORS = _PALETTE | {
     "part_a_fill": "#E2DDF5",
     "part_b": "#77771A",
     "part_b_fill": "#EEEFC8",
+    "part_c": "#1B6B73",
+    "part_c_fill": "#D3ECEE",
     "crossing": "#B2182B",
     "crossing_fill": "#F7CDD1",
 }

@@ -86,5 +86,6 @@ def test_alt_text_stays_text_in_a_cell_a_fold_out_and_a_still(monkeypatch):
 
 
 def test_no_part_shares_a_colour_with_a_method():
-    names = ["part_a", "part_b", "crossing", "paper", "paired", "direct", "uncompute", "schmidt"]
+    names = ["part_a", "part_b", "part_c", "crossing"]
+    names += ["paper", "paired", "direct", "uncompute", "schmidt"]
     assert len({COLORS[name] for name in names}) == len(names)

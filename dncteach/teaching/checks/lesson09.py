@@ -97,11 +97,12 @@ exercise_7 = number(
     },
 )
 exercise_8 = choice(
-    "readout",
+    "c",
     {
-        "gates": "The state is prepared by gates, and they are noisy too.",
-        "relaxation": "The qubits also decay while the gates that prepare them run.",
+        "a": "Which two qubits hold ρ? Does its preparation use this CZ?",
+        "b": "The state is indeed unharmed. But do the direct circuits use an ancilla?",
     },
+    "A gate's noise is part of F if the gate prepares, and a bias if it verifies.",
 )
 exercise_9 = number(
     -0.6,

@@ -20,12 +20,17 @@ exercise_2 = number(
     },
 )
 exercise_3 = number(
-    0.75,
+    [1.25, 11 / 12],
     {
-        "That weights the two states equally, but one is sent for longer.": 0.7,
-        "The first state is sent for three quarters of the run, not one.": 0.65,
+        "In batches, the setting a = 0 sees only u0. Weight each setting's mean sign.": [
+            11 / 12,
+            11 / 12,
+        ],
+        "Nothing holds an estimate below 1. Add up the four weighted mean signs.": [1, 11 / 12],
+        "Shuffled, each state counts for as long as it is sent.": [1.25, 0.75],
+        "Give the estimate in batches first.": [11 / 12, 1.25],
     },
-    "No copy had this fidelity. It is the mean over the run.",
+    "In batches, spoiling a sixth of the copies has raised the estimate.",
 )
 exercise_4 = choice(
     "b",

@@ -66,9 +66,13 @@ exercise_6 = choice(
     },
 )
 exercise_7 = number(
-    0.99**100,
-    {"That is the chance that some qubit is misread.": 1 - 0.99**100, "The chances multiply.": 0},
-    "That factor comes on top of every error in the gates.",
+    0.9 * 0.7,
+    {
+        "That is the true F. Does folding make the readout happen more often?": 0.9,
+        "That is m₁. Which of its factors does m₃/m₁ reveal?": 0.9 * 0.8 * 0.7,
+        "That removes the readout and keeps the gates. Which of them is folded?": 0.9 * 0.8,
+    },
+    "Extrapolation removes only the noise that folding amplifies.",
 )
 exercise_8 = formula(
     lambda phi: _extrapolated(_folded_mean(phi, 1), _folded_mean(phi, 3)),

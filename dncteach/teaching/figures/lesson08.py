@@ -59,13 +59,16 @@ def bound_against_bias(
     say_sign: bool = True,
 ) -> Figure:
     """One panel for each kind of noise: the size of the real bias, and its bound."""
-    figure, axes = plt.subplots(1, len(sweeps), figsize=(9, 3.4), sharey=True, layout="constrained")
+    figure, axes = plt.subplots(1, len(sweeps), figsize=(9, 3.4), sharey=True)
+    figure.set_layout_engine("constrained", wspace=0.1)  # keeps neighbours' tick labels apart
     for ax, (kind, rows) in zip(axes, sweeps.items(), strict=True):
         truth, mean, bound = np.transpose(rows)
         ax.loglog(strengths, bound, "--", color=COLORS["red"], label="proven bound")
         ax.loglog(strengths, abs(mean - truth), "o-", markersize=4, label="size of the real bias")
         sign = f"\n(estimate too {'high' if mean[0] > truth[0] else 'low'})"
         ax.set(title=kind + sign if say_sign else kind, xlabel=xlabel)
+        ax.tick_params(labelsize=9)
+        ax.minorticks_off()
         ax.grid()
     axes[0].set_ylabel("bias")
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
