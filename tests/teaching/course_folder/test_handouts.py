@@ -11,6 +11,7 @@ from pathlib import Path
 
 import nbformat
 import pytest
+from browser import jupyter_folders
 from lessons import LESSONS, cells, exercises, outputs, read
 from small_course import LESSON, edit, small_fixture  # noqa: F401
 
@@ -96,11 +97,21 @@ def nbgrader(*words):
     return subprocess.run(command, cwd="class", capture_output=True, text=True, timeout=900)
 
 
-@pytest.mark.slow
-def test_nbgrader_gives_the_right_marks(small, monkeypatch):
+@pytest.fixture
+def api(monkeypatch):
     # nbgrader calls its own tools by name, as if the environment were activated.
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
-    api = pytest.importorskip("nbgrader.api", reason="needs the extra dncteach[grading]")
+    return pytest.importorskip("nbgrader.api", reason="needs the extra dncteach[grading]")
+
+
+def exported_marks():
+    assert nbgrader("export").returncode == 0
+    with open("class/grades.csv") as stream:
+        return list(csv.DictReader(stream))
+
+
+@pytest.mark.slow
+def test_nbgrader_gives_the_right_marks(small, api):
     written = small.run("course handout class --lessons 00 --name week --json")
     assert written["points"] == {LESSON: {"checked": 5, "by_hand": 3}}
     with open("class/nbgrader_config.py", "a") as config:
@@ -119,9 +130,30 @@ def test_nbgrader_gives_the_right_marks(small, monkeypatch):
         assert [each.needs_manual_grade for each in marked] == [True, False, False]
         book.find_grade("written-00-6", Path(LESSON).stem, "week", "right").manual_score = 2.5
         book.db.commit()
-    assert nbgrader("export").returncode == 0
-    with open("class/grades.csv") as stream:
-        rows = list(csv.DictReader(stream))
+    rows = exported_marks()
     expected = {student: marks for student, (_, marks) in SUBMISSIONS.items()} | {"right": 7.5}
     assert {row["student_id"]: float(row["score"]) for row in rows} == expected
     assert {row["max_score"] for row in rows} == {"8.0"}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("path", LESSONS[4:6], ids=lambda path: path.stem)  # the guide's example
+def test_a_real_lessons_solutions_earn_every_checked_point(path, api, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name, folder in jupyter_folders(tmp_path / "home").items():
+        monkeypatch.setenv(name, folder)
+    handout = write_handout(Path("class"), [path.name[:2]], "week")
+    assert nbgrader("generate_assignment", "week").returncode == 0
+    folder = shutil.copytree("class/release/week", Path("class/submitted/student/week"))
+    submission = read(folder / path.name)
+    by_name = {cell.metadata.get("nbgrader", {}).get("grade_id"): cell for cell in submission.cells}
+    for each in exercises(read(path)):
+        if not each.is_written:
+            by_name[f"answer-{each.number.replace('.', '-')}"].source += "\n" + each.solution_code
+    nbformat.write(submission, folder / path.name)
+
+    assert nbgrader("autograde", "week").returncode == 0
+    graded = read(Path("class/autograded/student/week", path.name))
+    assert [each.evalue for each in outputs(graded) if each.output_type == "error"] == []
+    (row,) = exported_marks()
+    assert float(row["score"]) == handout.points[path.name]["checked"]
