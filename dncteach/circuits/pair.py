@@ -45,7 +45,9 @@ def read_pair(target: QuantumCircuit, prepare: QuantumCircuit | None = None) -> 
     placed = theirs if second.on_device and fits else ()
     pair = Pair(first.on(ours), second.on(theirs), ours, placed)
     if prepare is not None and (_has_no_layout(target, first) or _has_no_layout(prepare, second)):
-        _warn_if_reordered(pair, theirs)
+        partners = {other for own, other in zip(ours, theirs, strict=True) if own in first.used}
+        if partners <= second.used:  # one that leaves such a qubit idle is taken at its word
+            _warn_if_reordered(pair, theirs)
     return pair
 
 
@@ -55,9 +57,6 @@ def _has_no_layout(circuit: QuantumCircuit, side: Side) -> bool:
 
 
 def _warn_if_reordered(pair: Pair, theirs: tuple[int, ...]) -> None:
-    ours_used, theirs_used = ({q for op in ops for q in op.qubits} for ops in pair[:2])
-    if not ours_used <= theirs_used:
-        return  # it leaves a qubit of the target idle, so it is taken at its word
     if order := other_order(pair.target, pair.preparation, len(theirs)):
         warn(
             "The prepare circuit makes the target's state with its qubits in another order, as "

@@ -170,31 +170,36 @@ def test_the_same_gates_read_in_another_order_are_the_same_state():
 
 
 @pytest.mark.parametrize(
-    ("target", "prepare", "value", "doubt"),
+    ("target", "prepare", "value", "doubts"),
     [
-        ("qubit[2] q; x q[0];", "x $4; id $3;", 0, "0, 1 were taken to be .* 3, 4"),
-        ("qubit[2] q; x q[0];", "x $1; id $0;", 0, "Only one circuit"),
-        ("x $0; id $1;", "x $5; id $6;", 0, "no qubit in common"),
+        (
+            "qubit[2] q; x q[0];",
+            "x $4; id $3;",
+            0,
+            ["0, 1 were taken to be .* 3, 4", "another order"],
+        ),
+        ("qubit[2] q; x q[0];", "x $1; id $0;", 0, ["Only one circuit", "another order"]),
+        ("x $0; id $1;", "x $5; id $6;", 0, ["no qubit in common"]),
         (
             "qubit[2] q; x q[0];",
             "qubit[2] q; bit[2] c; x q[1]; c = measure q[{1, 0}];",
             0,
-            "out of order",
+            ["out of order"],
         ),
         (
             "qubit[3] q; bit c; x q[0]; h q[1]; id q[2]; c = measure q[0];",
             "bit c; x $9; h $4; id $5; c = measure $9;",
             1,
-            "leave some qubits open",
+            ["leave some qubits open"],
         ),
     ],
 )
-def test_a_guess_is_said_to_be_one(target, prepare, value, doubt):
+def test_a_guess_is_said_to_be_one(target, prepare, value, doubts):
     with pytest.warns(InputWarning) as caught:
         assert fidelity(read(target), read(prepare)) == pytest.approx(value)
-    assert re.search(doubt, str(caught[0].message))
-    assert all("in another order" in str(warning.message) for warning in caught[1:])
-    assert {warning.filename for warning in caught} == {__file__}
+    assert [warning.filename for warning in caught] == [__file__] * len(doubts)
+    for warning, doubt in zip(caught, doubts, strict=True):
+        assert re.search(doubt, str(warning.message))
 
 
 def test_a_copy_that_has_lost_its_metadata():

@@ -73,6 +73,15 @@ def test_a_real_fault_and_a_state_that_no_order_changes_give_no_warning():
     assert fidelity(ghz, exported(routed(ghz))) == pytest.approx(1)
 
 
+@pytest.mark.parametrize("barrier", ["", "barrier q;"])
+def test_a_file_that_leaves_a_qubit_of_the_target_idle_is_taken_at_its_word(barrier):
+    target, prepare = (
+        read_circuit(f"OPENQASM 2.0; qreg q[3]; h q[0]; {rest}".encode(), "mine", unitary=False)
+        for rest in ("cx q[0],q[1];", f"{barrier} cx q[0],q[2];")
+    )
+    assert fidelity(target, prepare) == pytest.approx(0.25)
+
+
 def test_the_search_gives_up_where_every_order_looks_alike():
     plus = QuantumCircuit(12)
     plus.h(0)
