@@ -21,6 +21,7 @@ PAPER_DIRECT = 0.865
 
 # In this order on a line, an outcome read as a number is the paper's label 8b + 4z2 + 2z1 + o.
 O, Z1, Z2, B = range(4)
+NUM_CIRCUITS = 27  # before twirling and calibration
 _TWIRLS_PER_CIRCUIT = 128
 _GRAPH_STATE = (gate("h", Z1), gate("h", Z2), gate("cz", Z1, Z2))
 _STABILIZERS = {  # k: the gates that turn s_k into Z⊗Z
@@ -49,7 +50,7 @@ def manila_plan(
     (27, 27648)
     """
     shots = check_count("shots", shots)
-    check_limit("copies", 27 * shots, MAX_COPIES)
+    check_limit("copies", NUM_CIRCUITS * shots, MAX_COPIES)
     plan_for = partial(_plain_plan, check_fraction("delta", delta))
     wanted = Mitigation(bool(mitigate_readout), bool(twirl), bool(mitigate_gates))
     return mitigated(plan_for, shots, _TWIRLS_PER_CIRCUIT, wanted, settings_rng(check_seed(seed)))

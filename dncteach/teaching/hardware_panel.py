@@ -20,7 +20,7 @@ import ipywidgets
 from dncteach.errors import InputError
 from dncteach.experiments import ManilaResult
 from dncteach.ibm import HardwareError, Preview, Status, collect, preview, status, submit
-from dncteach.methods.manila import manila_plan
+from dncteach.methods.manila import NUM_CIRCUITS, manila_plan
 from dncteach.plan import Plan
 from dncteach.record import load_record
 from dncteach.teaching.figures.lesson09 import plot_comparison
@@ -32,7 +32,6 @@ from dncteach.teaching.widgets import Explorer, explore
 
 REAL = "a real IBM device"
 _TIME_MARGIN = 1.05  # a new calibration may change the gates' durations a little
-_CIRCUITS = 27  # before twirling
 _BUTTONS = {
     "1 Preview": "shows the qubits, jobs and quantum time, and sends nothing",
     "2 Submit": "sends the run that was previewed, once you have ticked the box",
@@ -100,7 +99,7 @@ class HardwarePanel(LiveBox):
     def _shots_of(self, path: str) -> int | None:
         """The choice of shots with which Submit carries on this run, if there is one."""
         plan = load_record(path).plan
-        shots = plan.copies // _CIRCUITS
+        shots = plan.copies // NUM_CIRCUITS
         return shots if shots in self.shots.options and self._plan(shots) == plan else None
 
     @property
