@@ -1,5 +1,6 @@
 """Timing one case in a process of its own, so that no cache or memory is shared."""
 
+import gc
 import json
 import os
 import platform
@@ -17,6 +18,7 @@ ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "RAYON_NU
 
 def timed(function):
     """The function's dict, with its processor seconds and the peak memory."""
+    gc.collect()  # or a collection that the imports have made due lands in some cases only
     start = time.process_time()
     result = function()
     seconds = time.process_time() - start
