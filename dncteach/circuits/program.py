@@ -101,17 +101,16 @@ class CircuitBuilder:
         border = Op("barrier", self._program.active, ("verify",))
         return append_unchecked(self._empty.copy(), map(self._convert, [*preparation, border]))
 
-    def unmeasured(self, index: int, preparation: Ops | None = None) -> QuantumCircuit:
-        """Circuit `index` up to its measurements, with another `preparation` if one is given."""
+    def unmeasured(self, index: int, start: QuantumCircuit | None = None) -> QuantumCircuit:
+        """Circuit `index` up to its measurements, with any `start` in place of its preparation."""
         if index in self._program.calibration:
-            preparation = ()
-        circuit = self._prepared.copy() if preparation is None else self.prepared(preparation)
-        circuit.name = self._program.names[index]
+            start = self.prepared(())
+        circuit = (start or self._prepared).copy(self._program.names[index])
         return append_unchecked(circuit, map(self._convert, self._program.verifying_side(index)))
 
-    def build(self, index: int, preparation: Ops | None = None) -> QuantumCircuit:
+    def build(self, index: int, start: QuantumCircuit | None = None) -> QuantumCircuit:
         """Circuit `index` in full."""
-        circuit, measured = self.unmeasured(index, preparation), self._program.measured[index]
+        circuit, measured = self.unmeasured(index, start), self._program.measured[index]
         if measured not in self._measurements:
             self._measurements[measured] = [
                 CircuitInstruction(Measure(), [self._wires[qubit]], [clbit])

@@ -28,8 +28,10 @@ SMALL_STATE = 2**17
 
 _SMALLEST_SIZE = 2**13  # a gate on a smaller state is no quicker
 _LARGEST_SIZE = 2**100  # keeps the work within a float; nothing of this size runs
-_GATES_WORTH_SAVING = 100
 _WORK_OF_A_SHOT = 2**10
+_WORK_OF_SAVING = 2**25  # a call of its own, to get the state
+_WORK_OF_LOADING = 20  # for each number of the state
+_GATES_IN_A_CALL = 20_000  # Aer holds about a kilobyte for each
 _WORK_IN_A_CALL = 2**30  # a second or a few, after which progress shows and an interrupt is heard
 # Going shot by shot, Aer seeds shot s of circuit i with seed + 2113 i + s. More shots than that
 # in one circuit would replay the next circuit's randomness.
@@ -55,10 +57,10 @@ class AerJob(NamedTuple):
         errors: The noise model's error for each of their instructions that has one.
         method: Aer's name for the method.
         order: The qubit that each wire carries.
-        size: How many numbers the method's state holds.
         patterns: How many states a circuit can be in; infinite if Aer draws one for each shot.
         resume: Whether the state after the preparation is saved, for all circuits to start from.
         circuit_work: The numbers that one evolution updates. Each gate is a pass over the state.
+        most_circuits: How many circuits one call may have, which bounds the memory.
         work: The numbers that the whole job updates, at most.
         small: Whether the states of a circuit are so few and small that Aer is the best engine.
     """
@@ -68,16 +70,12 @@ class AerJob(NamedTuple):
     errors: dict[Placed, Op]
     method: str
     order: tuple[int, ...]
-    size: int
     patterns: float
     resume: bool
     circuit_work: int
+    most_circuits: int
     work: float
     small: bool
-
-    def resumes(self, circuit: int) -> bool:
-        """Whether this circuit starts from the saved state."""
-        return self.resume and circuit not in self.program.calibration
 
 
 def plan_jobs(
@@ -93,23 +91,25 @@ def plan_jobs(
         pure_states = min(math.prod(len(op.params) for op in planted), sum(shots))
     shared = with_longest_preparation(program)
     start, tail = len(shared.preparation), 1 + max(map(len, shared.verifiers))
-    is_long = start >= _GATES_WORTH_SAVING
     for method, (order, size) in states.items():
         patterns = 1 if method == DENSITY else pure_states
         evolutions = sum(min(patterns, count) for count in shots)
-        resume = is_long and size <= NUMBERS_IN_A_CALL and evolutions > patterns
         gate_work = min(max(size, _SMALLEST_SIZE), _LARGEST_SIZE)
-        circuit_work = gate_work * (tail if resume else start + tail)
-        work = evolutions * circuit_work + (patterns * start * gate_work if resume else 0)
+        # Every evolution but the first of its pattern could load a state, and skip the start.
+        gain = start * gate_work - size * _WORK_OF_LOADING if size <= NUMBERS_IN_A_CALL else 0
+        resume = (evolutions - patterns) * gain > patterns * _WORK_OF_SAVING
+        gates = tail if resume else start + tail
+        most_circuits = math.ceil(_GATES_IN_A_CALL / (gates + program.num_bits))
+        if resume:
+            most_circuits = min(most_circuits, NUMBERS_IN_A_CALL // size)
+        work = (evolutions * gates + (patterns * start if resume else 0)) * gate_work
         if method == MPS:  # it also passes over the state to draw each shot
             work += sum(shots) * gate_work
         small = method != MPS and evolutions * gate_work <= len(shots) * SMALL_STATE
         if sum(shots) > _MOST_SHOTS:  # Aer draws shots ten times more slowly than the others do
             work, small = work + sum(shots) * _WORK_OF_A_SHOT, False
-        own = shared if resume else program
-        yield AerJob(
-            own, shots, errors, method, order, size, patterns, resume, circuit_work, work, small
-        )
+        own, costs = shared if resume else program, (gates * gate_work, most_circuits, work, small)
+        yield AerJob(own, shots, errors, method, order, patterns, resume, *costs)
 
 
 class AerRunner:
@@ -119,14 +119,12 @@ class AerRunner:
         model = noise.aer_model(job.errors, job.order)
         self.job, self._run = job, partial(simulator.run, method=job.method, noise_model=model)
         self.builder = CircuitBuilder(job.program, job.order)
-        self._loader = lru_cache(maxsize=1)(self._save_state)
+        self._start = lru_cache(maxsize=1)(self._prepare)
 
     def circuit(self, index: int, pattern: Pattern = (), measured: bool = True) -> QuantumCircuit:
         """Circuit `index`, with the mixtures of its preparation taking the branches `pattern`."""
         build = self.builder.build if measured else self.builder.unmeasured
-        if self.job.resumes(index):
-            return self._loader(pattern).compose(build(index, ()), copy=False)
-        return build(index, _with_pattern(self.job.program, pattern) if pattern else None)
+        return build(index, self._start(pattern))
 
     def run(self, circuits: list[QuantumCircuit], shots: int = 1, **options: Any) -> list[Any]:
         """The result data of each circuit."""
@@ -139,9 +137,11 @@ class AerRunner:
             raise InputError(f"Aer could not simulate these circuits: {reason}")
         return [own.data for own in result.results]
 
-    def _save_state(self, pattern: Pattern) -> QuantumCircuit:
-        """Run the preparation once, and return a circuit that loads its state."""
+    def _prepare(self, pattern: Pattern) -> QuantumCircuit:
+        """The preparation; or, to resume, a circuit that loads the state which it was run to."""
         start = self.builder.prepared(_with_pattern(self.job.program, pattern))
+        if not self.job.resume:
+            return start
         getattr(start, f"save_{self.job.method}")(label="state")
         state = self.run([start])[0].state
         # Aer's own set_… instructions would check each time that the state is valid, slowly.
@@ -160,9 +160,9 @@ class _Run(NamedTuple):
 def sample_on_aer(runner: AerRunner, rng: np.random.Generator, show: OnProgress) -> Outcomes:
     """Draw all the shots of the runner's job."""
     job = runner.job
-    by_start: dict[Pattern | None, list[_Run]] = {None: []}  # None is for a start from |0…0>
+    by_start: dict[Pattern, list[_Run]] = {}  # so that each saved state is made once
     for run in _runs(job, rng):
-        by_start.setdefault(run.pattern if job.resumes(run.circuit) else None, []).append(run)
+        by_start.setdefault(run.pattern if job.resume else (), []).append(run)
     row_bytes, total, done = (job.program.num_bits + 7) // 8, sum(job.shots), 0
     rows: list[list[np.ndarray]] = [[] for _ in job.shots]
     for batch in (batch for runs in by_start.values() for batch in _batches(runs, job)):
@@ -193,16 +193,14 @@ def _runs(job: AerJob, rng: np.random.Generator) -> Iterator[_Run]:
 def _batches(runs: list[_Run], job: AerJob) -> Iterator[list[_Run]]:
     """Group runs into calls. A call has one shot count: the first run's, which is the largest."""
     most_spare = _SPARE_SHOTS + _SPARE_SHOTS_AN_ERROR * len(job.errors)
-    most_evolutions = _WORK_IN_A_CALL / job.circuit_work
-    if job.resume:
-        most_evolutions = min(most_evolutions, NUMBERS_IN_A_CALL / job.size)
     batch: list[_Run] = []
     spare = 0
     for run in sorted(runs, key=lambda run: -run.shots):
         shots = batch[0].shots if batch else run.shots
         spare, all_shots = spare + shots - run.shots, len(batch) * shots
         evolutions = all_shots if job.patterns == math.inf else len(batch)
-        if spare > most_spare or evolutions >= most_evolutions or all_shots > _MOST_SHOTS:
+        is_long = evolutions * job.circuit_work >= _WORK_IN_A_CALL or all_shots > _MOST_SHOTS
+        if is_long or spare > most_spare or len(batch) == job.most_circuits:
             yield batch
             batch, spare = [], 0
         batch.append(run)

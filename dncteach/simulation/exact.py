@@ -29,7 +29,6 @@ TOLERANCE = 1e-6
 """The estimated truncation error allowed in any probability behind an exact value."""
 MAX_PURE_QUBITS = 20
 _LITTLE_WORK = 2**29  # not worth saving by truncation
-_CIRCUITS_IN_A_CALL = 2000
 _SHOTS_FOR_A_FIDELITY = 250_000  # for a standard error of at most 0.001
 
 _Shares = list[dict[tuple[Term, ...], float]]
@@ -231,8 +230,7 @@ def _probabilities(job: AerJob, noise: Noise) -> Iterator[np.ndarray]:
         circuit.save_probabilities([active.index(q) for q in program.measured[index]])
         return circuit
 
-    numbers = job.size if job.resume else 2 ** len(active)  # that each circuit holds
-    at_once = min(_CIRCUITS_IN_A_CALL, aer.NUMBERS_IN_A_CALL // numbers)
+    at_once = min(job.most_circuits, aer.NUMBERS_IN_A_CALL // 2 ** len(active))
     for start in range(0, len(program.verifiers), at_once):
         indices = range(len(program.verifiers))[start : start + at_once]
         for index, data in zip(indices, runner.run([*map(circuit_for, indices)]), strict=True):

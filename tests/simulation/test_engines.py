@@ -24,12 +24,17 @@ from dncteach.simulation.run import simulate
 
 MPS = "matrix_product_state"
 RARE = 1e-4
-SAVING_THRESHOLD = "dncteach.simulation.aer._GATES_WORTH_SAVING"
+
+
+def one_by_one(program, backend):
+    """The probabilities of each circuit on its own, so that nothing is shared between them."""
+    alone = (program.selected([index]) for index in range(len(program.verifiers)))
+    return np.array([next(probabilities(own, backend)) for own in alone])
 
 
 def assert_drawn_from(outcomes, program, backend):
     """A χ² test of each circuit's shots, with the rare outcomes pooled."""
-    for rows, chances in zip(outcomes, probabilities(program, backend), strict=True):
+    for rows, chances in zip(outcomes, one_by_one(program, backend), strict=True):
         seen, expected = np.bincount(rows[:, 0], minlength=len(chances)), len(rows) * chances
         rare = expected < 5
         pooled = stats.poisson(expected[rare].sum() + 1e-9)
@@ -80,26 +85,56 @@ def test_pauli_noise_on_the_verifying_side_strikes_each_shot_anew(method, with_m
     assert_drawn_from(run(program, 800, backend)[0], program, backend)
 
 
-@pytest.mark.parametrize("method", ["statevector", MPS, "density_matrix"])
-@pytest.mark.slow
-def test_circuits_with_a_long_shared_start(monkeypatch, method):
+@pytest.fixture
+def sent_to_aer(monkeypatch):
+    """The names of the instructions of each circuit, for each call to Aer."""
+    calls, really_run = [], AerSimulator.run
+
+    def noting(simulator, circuits, **options):
+        calls.append([[item.name for item in circuit.data] for circuit in circuits])
+        return really_run(simulator, circuits, **options)
+
+    monkeypatch.setattr(AerSimulator, "run", noting)
+    return calls
+
+
+def with_a_long_shared_start():
     rng, qubits = np.random.default_rng(0), [3, 0, 4, 1, 2]
     preparation = (noise_op(flip("X", 0.3), (0,)), *layers(qubits, 2, rng), gate("cx", 3, 2))
-    shared = (*layers(qubits, 100, rng), gate("cx", 2, 0))
+    shared = (*layers(qubits, 200, rng), gate("cx", 2, 0))
     verifiers = [*(shared + layers(qubits, 1, rng) for _ in range(6)), (gate("x", 1),)]
-    program = program_of(5, preparation, verifiers, calibration=(6,))
+    return program_of(5, preparation, verifiers, calibration=(6,))
+
+
+@pytest.mark.parametrize("method", ["statevector", MPS, "density_matrix"])
+@pytest.mark.slow
+def test_circuits_with_a_long_shared_start(sent_to_aer, method):
+    program = with_a_long_shared_start()
     backend = harsh_backend(5) if method == "density_matrix" else AerSimulator()
     outcomes, _ = run(program, 2000, backend, method)
-    monkeypatch.setattr(SAVING_THRESHOLD, math.inf)  # so that the oracle shares nothing
+    assert sent_to_aer[1][0][0] == f"set_{method}"
     assert_drawn_from(outcomes, program, backend)
 
 
-def test_exact_probabilities_are_the_same_when_resumed(monkeypatch):
-    program, backend = awkward_program(4, seed=3), harsh_backend(4)
-    monkeypatch.setattr(SAVING_THRESHOLD, math.inf)
-    afresh = np.array(list(probabilities(program, backend)))
-    monkeypatch.setattr(SAVING_THRESHOLD, 0)
-    assert np.array(list(probabilities(program, backend))) == pytest.approx(afresh, abs=1e-12)
+def test_exact_probabilities_are_the_same_when_resumed(sent_to_aer):
+    program, backend = with_a_long_shared_start(), harsh_backend(5)
+    resumed = np.array(list(probabilities(program, backend)))
+    assert sent_to_aer[1][0][0] == "set_density_matrix"
+    assert resumed == pytest.approx(one_by_one(program, backend), abs=1e-12)
+
+
+def test_many_circuits_share_even_a_short_start(sent_to_aer):
+    result = dnc.verify(dnc.brickwork(6, 4), method="direct", copies=10_000, seed=0)
+    (_saving,), *calls = sent_to_aer
+    assert sum(map(len, calls)) == result.record.plan.num_circuits > 500
+    assert {names[0] for call in calls for names in call} == {"set_statevector"}
+    assert_near(result, 1)
+
+
+def test_many_circuits_go_to_aer_in_calls_of_bounded_size(sent_to_aer):
+    dnc.verify(dnc.brickwork(6, 4), method="paper", copies=8000, seed=0)
+    instructions = [sum(map(len, call)) for call in sent_to_aer]
+    assert max(instructions) < 25_000 < sum(instructions) / 2
 
 
 @pytest.mark.slow
