@@ -28,7 +28,7 @@ from scipy.optimize import brentq
 from dncteach.plan import Stratum
 
 _MOST_AT_RISK = 0.99  # of the capital, on one draw
-_DRAWS_AT_ONCE = 20_000
+_DRAWS_TO_LEARN_FROM = 10_000  # of each sample. Their mean is then right to 1 % of the spread
 _SHUFFLING_STREAM = 17  # keeps the order of the bets independent of all else that the seed draws
 
 
@@ -82,44 +82,63 @@ def confidence_interval(drawn: Sequence[Sample], delta: float, seed: int) -> tup
 
     # A plan lists settings that it drew at random in order. Shuffled, they are independent again.
     rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_SHUFFLING_STREAM,)))
-    x = np.concatenate([rng.permutation(own.values) / len(own.values) for own in drawn])
-    guesses = _guess_draws(x, sizes, ranges)
+    tallies = [_tally(rng.permutation(own.values)) for own in drawn]
+    lengths = np.array([tally.shape[1] for tally in tallies])
+    values, times = np.hstack(tallies)
+    x = values / np.repeat(sizes, lengths)
+    guesses = _guess_draws(x, times, lengths, ranges)
 
     # The best stake depends on the variance, so the capital is split among several. The boldest
     # suits scores that hardly vary, and halving leads down to one for the largest variance.
     typical_range = math.sqrt(np.average((highs - lows) ** 2, weights=sizes))
-    num_stakes = max(2, math.ceil(math.log2(math.sqrt(len(x)) / 2)))
+    num_stakes = max(2, math.ceil(math.log2(math.sqrt(sizes.sum()) / 2)))
     stakes = 2 * _MOST_AT_RISK / typical_range / 2.0 ** np.arange(num_stakes)
 
-    lower = _find_lower_end(x, guesses, np.repeat(lows, sizes), stakes, delta)
-    upper = -_find_lower_end(-x, -guesses, np.repeat(-highs, sizes), stakes, delta)
+    lower = _find_lower_end(x, times, guesses, np.repeat(lows, lengths), stakes, delta)
+    upper = -_find_lower_end(-x, times, -guesses, np.repeat(-highs, lengths), stakes, delta)
     return lower, upper
 
 
-def _guess_draws(x: np.ndarray, sizes: np.ndarray, ranges: np.ndarray) -> np.ndarray:
-    """For each draw, the mean of the earlier draws of its sample, and of one made-up draw.
+def _tally(values: np.ndarray) -> np.ndarray:
+    """A row of the values, and a row of how many draws each stands for.
+
+    The early ones stay as they are. The late ones share one guess, so their order is of no account.
+    """
+    early, late = values[:_DRAWS_TO_LEARN_FROM], values[_DRAWS_TO_LEARN_FROM:]
+    singly = np.array([early, np.ones(len(early))])
+    return np.hstack([singly, np.unique(late, return_counts=True)]) if len(late) else singly
+
+
+def _guess_draws(
+    x: np.ndarray, times: np.ndarray, lengths: np.ndarray, ranges: np.ndarray
+) -> np.ndarray:
+    """For each draw, the mean of the early draws before it in its sample, and of a made-up one.
 
     That is the mean of the earlier samples' draws, which matters if samples are many and small.
     For the first sample it is the middle of its range.
     """
-    sum_before, starts = x.cumsum() - x, sizes.cumsum() - sizes
-    made_up = np.append(ranges[:, 0].mean(), sum_before[starts[1:]] / starts[1:]).clip(*ranges)
-    own_sum = sum_before + np.repeat(made_up - sum_before[starts], sizes)
-    own_count = 1 + np.arange(len(x)) - np.repeat(starts, sizes)
-    return own_sum / own_count
+    sum_before, starts = (x * times).cumsum() - x * times, lengths.cumsum() - lengths
+    mean_before = sum_before[starts[1:]] / times.cumsum()[starts[1:] - 1]
+    made_up = np.repeat(np.append(ranges[:, 0].mean(), mean_before).clip(*ranges), lengths)
+    start = np.repeat(starts, lengths)
+    seen = np.minimum(np.arange(len(x)) - start, _DRAWS_TO_LEARN_FROM)
+    return (made_up + sum_before[start + seen] - sum_before[start]) / (1 + seen)
 
 
 def _find_lower_end(
-    x: np.ndarray, guesses: np.ndarray, lows: np.ndarray, stakes: np.ndarray, delta: float
+    x: np.ndarray,
+    times: np.ndarray,
+    guesses: np.ndarray,
+    lows: np.ndarray,
+    stakes: np.ndarray,
+    delta: float,
 ) -> float:
     """The f at which the capital, averaged over the stakes, is 2/δ."""
-    stake = stakes[:, None]  # a row for each stake, and a column for each draw
     log_capitals = np.zeros(len(stakes))  # ln K(0)
-    for start in range(0, len(x), _DRAWS_AT_ONCE):
-        batch = slice(start, start + _DRAWS_AT_ONCE)
+    for index, stake in enumerate(stakes):
         # A bold stake takes a lower guess, so that even the lowest draw leaves some capital.
-        g = np.minimum(guesses[batch], lows[batch] + _MOST_AT_RISK / stake)
-        log_capitals += (stake * g + np.log1p(stake * (x[batch] - g))).sum(axis=1)
+        g = np.minimum(guesses, lows + _MOST_AT_RISK / stake)
+        log_capitals[index] = (stake * g + np.log1p(stake * (x - g))) @ times
 
     goal = math.log(2 * len(stakes)) - math.log(delta)  # for the sum of the capitals
 

@@ -58,7 +58,7 @@ def test_coverage_with_rare_large_scores(sign, expected):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("strata", "draws"), [(1, 2000), (300, 2), (20, 30)])
+@pytest.mark.parametrize(("strata", "draws"), [(1, 2000), (300, 2), (20, 30), (2, 40_000)])
 def test_coverage_when_draws_come_sorted(strata, draws):
     """A plan lists drawn settings in order, from which a running mean could foresee the scores."""
     rng, delta, intervals = np.random.default_rng(0), 0.4, []
