@@ -1,5 +1,7 @@
 """The two baselines, which make no cut: uncomputing, and direct fidelity estimation."""
 
+from functools import cache
+
 import numpy as np
 from qiskit.quantum_info import Clifford, Operator, PauliList, SparsePauliOp, Statevector
 
@@ -68,26 +70,29 @@ class Direct(Method):
 
     def plan(self, copies: int | None, rng: np.random.Generator) -> Plan:
         builder, n = PlanBuilder(self.pair), self.n
-        x_basis = [(gate("h", q),) for q in range(n)]
-        y_basis = [(gate("sdg", q), gate("h", q)) for q in range(n)]
+        to_z = [{"X": [gate("h", q)], "Y": [gate("sdg", q), gate("h", q)]} for q in range(n)]
 
-        def setting(x: np.ndarray, z: np.ndarray, sign: float) -> Setting:
-            rotated = np.flatnonzero(x).tolist()
-            ops = tuple(op for q in rotated for op in (y_basis if z[q] else x_basis)[q])
-            basis = "".join(np.where(x, np.where(z, "Y", "X"), "Z")[::-1])
-            return builder.circuit(basis, ops), Term(sign, mask(np.flatnonzero(x | z).tolist()))
+        @cache
+        def circuit(basis: str) -> int:
+            ops = (op for q, letter in enumerate(basis) for op in to_z[q].get(letter, ()))
+            return builder.circuit(basis[::-1], tuple(ops))
+
+        def setting(letters: np.ndarray, sign: float) -> Setting:
+            pauli = letters.tobytes().decode()
+            support = mask(q for q, letter in enumerate(pauli) if letter != "I")
+            return circuit(pauli.replace("I", "Z")), Term(sign, support)
 
         if self.clifford is None:
-            x, z, signs = self.paulis.x, self.paulis.z, np.sign(self.coefficients).tolist()
+            letters, signs = _spell(self.paulis), np.sign(self.coefficients).tolist()
             weights = np.abs(self.coefficients)
-            strata = base.allocate(weights, lambda i: setting(x[i], z[i], signs[i]), copies, rng)
+            strata = base.allocate(weights, lambda i: setting(letters[i], signs[i]), copies, rng)
             return builder.finish(Scoring(self.name, strata, offset=2.0**-n), gamma=self.gamma)
 
         # The stabilizers s_k = U Z^k U† are Paulis of equal weight.
         ks, times = _draw_bit_strings(n, copies, rng)
         paulis = PauliList.from_symplectic(ks, np.zeros_like(ks)).evolve(self.clifford, frame="s")
-        rows = zip(paulis.x, paulis.z, paulis.phase.tolist(), times.tolist(), strict=True)
-        drawn = ((setting(x, z, 1.0 - phase), count) for x, z, phase, count in rows)  # 2 is −1
+        rows = zip(_spell(paulis), paulis.phase.tolist(), times.tolist(), strict=True)
+        drawn = ((setting(pauli, 1.0 - phase), count) for pauli, phase, count in rows)  # 2 is −1
         return builder.finish(Scoring(self.name, (base.random_stratum(drawn, 1.0),)), gamma=1.0)
 
     @staticmethod
@@ -102,6 +107,11 @@ class Direct(Method):
     def default_copies(self) -> int:
         # Past a few qubits nearly every copy needs a circuit of its own.
         return base.DEFAULT_COPIES if self.n <= _FEW_QUBITS else 1000
+
+
+def _spell(paulis: PauliList) -> np.ndarray:
+    """A row of letters for each Pauli, with qubit 0 first."""
+    return np.array(list("IXZY"), dtype="S1")[paulis.x + 2 * paulis.z]
 
 
 def _draw_bit_strings(
