@@ -213,6 +213,17 @@ class Record(Summary):
         return f"Record ({self.plan.method})", rows | note_rows(self.notes)
 
 
+def share_out(
+    outcomes: Sequence[np.ndarray], circuits: Sequence[int], shots: Sequence[int]
+) -> tuple[np.ndarray, ...]:
+    """For each i, the next shots[i] rows of the outcomes of circuits[i]."""
+    taken, result = [0] * len(outcomes), []
+    for circuit, count in zip(circuits, shots, strict=True):
+        result.append(outcomes[circuit][taken[circuit] : taken[circuit] + count])
+        taken[circuit] += count
+    return tuple(result)
+
+
 # The fields that the file's header holds as they are.
 _PROVENANCE = [f.name for f in fields(Record) if f.name not in ("plan", "program", "outcomes")]
 

@@ -5,7 +5,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from functools import reduce
+from functools import cached_property, reduce
 from itertools import zip_longest
 from operator import or_
 from typing import NamedTuple
@@ -14,7 +14,7 @@ import numpy as np
 
 from dncteach.errors import InputError, Remedy, check_type
 from dncteach.plan import Stratum, Term
-from dncteach.record import Record
+from dncteach.record import Record, share_out
 
 _NEARLY_ZERO = 1e-100  # added to factors, so that one of 0 can be divided out again
 _DEALING_STREAM = 15  # keeps the dealing independent of all else that the seed draws
@@ -86,26 +86,16 @@ class Shots:
     of (1 − sign)/2 in `ones`. Each factor is thus 1 − |slope| + slope × sign. Readout correction
     replaces the sign by signs[circuit, bit's index, bit's value]. The bits of the mask
     `ignored` are taken out of every term's `zeros`.
-
-    Attributes:
-        shares: What each shot's score counts for in the estimate.
-        circuit_of_shot: The circuit that each shot ran.
     """
 
     def __init__(
         self, strata: Sequence[Stratum], outcomes: Sequence[np.ndarray], ignored: int = 0
     ) -> None:
         blocks = [block for stratum in strata for block in stratum.blocks]
-        sizes = np.array([stratum.shots for stratum in strata])
-        self.shares = np.repeat(1 / sizes, sizes)
-        self._circuits = np.array([block.circuit for block in blocks])
-        self._counts = np.array([block.shots for block in blocks])
-        self.circuit_of_shot = self._each_shot(self._circuits)
-
-        # The blocks of a circuit take its rows one after another, and between them use them all.
-        rows = np.concatenate([outcomes[circuit] for circuit in np.unique(self._circuits)])
-        self._rows = np.empty_like(rows)
-        self._rows[np.argsort(self.circuit_of_shot, kind="stable")] = rows
+        circuits, counts = [block.circuit for block in blocks], [block.shots for block in blocks]
+        self._rows = np.concatenate(share_out(outcomes, circuits, counts))
+        self._circuits, self._counts = np.array(circuits), np.array(counts)
+        self._sizes = np.array([stratum.shots for stratum in strata])
 
         distinct: dict[tuple[Term, ...], int] = {}
         kind = np.array([distinct.setdefault(block.terms, len(distinct)) for block in blocks])
@@ -117,6 +107,16 @@ class Shots:
             self._terms.append(_Terms(np.array(weights)[kind], *packed))
             used = reduce(or_, parity + zeros + ones, used)
         self._bits = [bit for bit in range(used.bit_length()) if used >> bit & 1]
+
+    @cached_property
+    def shares(self) -> np.ndarray:
+        """What each shot's score counts for in the estimate."""
+        return np.repeat(1 / self._sizes, self._sizes)
+
+    @cached_property
+    def circuit_of_shot(self) -> np.ndarray:
+        """The circuit that each shot ran."""
+        return self._each_shot(self._circuits)
 
     def _pack(self, masks: Sequence[int]) -> np.ndarray:
         size = self._rows.shape[1]

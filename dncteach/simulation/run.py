@@ -27,7 +27,7 @@ from dncteach.circuits.program import Program
 from dncteach.devices.compile import start_record
 from dncteach.errors import InputError, Message, Option
 from dncteach.plan import Plan
-from dncteach.record import PathLike, Record
+from dncteach.record import PathLike, Record, share_out
 from dncteach.simulation import OnProgress, Outcomes, Shots, aer, mpo_state
 from dncteach.simulation.aer import DENSITY, MPS, STATEVECTOR, AerJob
 from dncteach.simulation.clifford import to_stim
@@ -76,7 +76,7 @@ def run_on_simulator(
         details["twirls"] = "averaged: each simulated shot has a twirl of its own"
     if details["engine"] == "Stim":  # whose seeds hold only within one version
         record = replace(record, versions=record.versions | {"stim": metadata.version("stim")})
-    outcomes = _share_out(outcomes, standing_for, plan.shots)
+    outcomes = share_out(outcomes, standing_for, plan.shots)
     record = replace(record, outcomes=outcomes, details=record.details | details).noting(*notes)
     if save is not None:
         record.save(save)
@@ -201,15 +201,6 @@ def _on_operator(
 def _generator(seed: int, *circuit: int) -> np.random.Generator:
     """A stream apart from the one that planning takes from the same seed."""
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(1, *circuit)))
-
-
-def _share_out(outcomes: Outcomes, standing_for: list[int], shots: Shots) -> Outcomes:
-    """The outcomes of the averaged circuits, shared out among those that they stand for."""
-    taken, result = [0] * len(outcomes), []
-    for kind, count in zip(standing_for, shots, strict=True):
-        result.append(outcomes[kind][taken[kind] : taken[kind] + count])
-        taken[kind] += count
-    return tuple(result)
 
 
 @contextmanager
