@@ -111,7 +111,7 @@ def hoeffding_copies(gamma: float, epsilon: float, delta: float) -> int:
 # Building a Plan
 
 
-def check_limit(what: str, needed: int | float, limit: int) -> None:
+def check_size(what: str, needed: int | float, limit: int) -> None:
     """Refuse a plan that needs more than `limit` of something."""
     if needed > limit:
         raise PastLimit(f"it needs {format_count(needed)} {what}, past the limit of {limit:,}")
@@ -139,7 +139,7 @@ class PlanBuilder:
             self._names.append(name)
             self._gates += len(verifier) + len(self._pair.preparation)
             check_circuits(index + 1)
-            check_limit("gates or more", self._gates, MAX_TOTAL_GATES)
+            check_size("gates or more", self._gates, MAX_TOTAL_GATES)
         return index
 
     def finish(
@@ -152,7 +152,7 @@ class PlanBuilder:
         wires = tuple(range(sum(map(len, regions))))
         verifiers, names = tuple(self._indices), tuple(self._names)
         shots = shots_used(scorings, len(names))
-        check_limit("measured bits", sum(shots) * len(wires), MAX_BITS)
+        check_size("measured bits", sum(shots) * len(wires), MAX_BITS)
         return Plan(
             method=scorings[0].name,
             target=pair.target,

@@ -8,7 +8,7 @@ from dncteach.circuits.qubit_map import Pair
 from dncteach.cutting.cut import Cut
 from dncteach.display import format_bits
 from dncteach.errors import check_count
-from dncteach.methods.base import MAX_COPIES, PlanBuilder, Request, check_limit, fixed_stratum
+from dncteach.methods.base import MAX_COPIES, PlanBuilder, Request, check_size, fixed_stratum
 from dncteach.methods.mitigation import apply_request
 from dncteach.methods.paper import ALL_L, Bits, Figure4c, quadruple_sign
 from dncteach.methods.planner import check_request, settings_rng
@@ -62,7 +62,7 @@ def manila_plan(
     """
     shots = check_count("shots", shots)
     copies = NUM_CIRCUITS * shots
-    check_limit("copies", copies, MAX_COPIES)
+    check_size("copies", copies, MAX_COPIES)
     request = Request(copies=copies, delta=delta, seed=seed, twirl=twirl)
     request = request._replace(mitigate_readout=mitigate_readout, mitigate_gates=mitigate_gates)
     request = check_request(request, n=2)

@@ -15,7 +15,7 @@ from dncteach.circuits.ops import Op, Ops, gate
 from dncteach.circuits.rewrite import expand
 from dncteach.circuits.twirling import Variant
 from dncteach.errors import Message, Option, PastLimit
-from dncteach.methods.base import MAX_BITS, MAX_COPIES, Request, check_limit
+from dncteach.methods.base import MAX_BITS, MAX_COPIES, Request, check_size
 from dncteach.plan import Block, Plan, Stratum
 
 AMPLIFIED_SCALES = (3, 5)
@@ -85,8 +85,8 @@ def _join_variants(
     """One plan from the plain one and those for each scale of the noise, twirled if given `rng`."""
     plans = {1: plan} | amplified
     draws = sum(sum(own.shots) for own in plans.values())
-    check_limit("copies", draws * repeats, MAX_COPIES)
-    check_limit("measured bits", draws * repeats * plan.width, MAX_BITS)
+    check_size("copies", draws * repeats, MAX_COPIES)
+    check_size("measured bits", draws * repeats * plan.width, MAX_BITS)
     if rng and draws > MAX_TWIRLED_CIRCUITS:
         raise PastLimit(
             f"its guarantee needs {draws:,} twirls, past the limit of {MAX_TWIRLED_CIRCUITS:,}",

@@ -136,7 +136,7 @@ class Paired(Method):
     @cached_property
     def total(self) -> PairedSum:
         """The sum that is to be estimated."""
-        base.check_limit("crossing gates", self.cut.denseness, base.MAX_DENSENESS)
+        base.check_size("crossing gates", self.cut.denseness, base.MAX_DENSENESS)
         return PairedSum(self.cut)
 
     @property

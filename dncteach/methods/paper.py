@@ -63,7 +63,7 @@ class Algorithm1(Method):
     @property
     def denseness(self) -> int:
         """D, the number of CZ gates between the parts, once it is known to be within the limit."""
-        base.check_limit("crossing gates", self.cut.denseness, base.MAX_DENSENESS)
+        base.check_size("crossing gates", self.cut.denseness, base.MAX_DENSENESS)
         return self.cut.denseness
 
     @property
@@ -195,7 +195,7 @@ def draw_rounds(
 
     Rounds that drew alike come once, with their number. Each still gets fresh copies of ρ.
     """
-    base.check_limit("quadruples (T1 × T2)", t1 * t2, MAX_QUADRUPLES)
+    base.check_size("quadruples (T1 × T2)", t1 * t2, MAX_QUADRUPLES)
     k_bits = rng.integers(2, size=(t1, n), dtype=np.uint8)
     quadruple_bits = rng.integers(2, size=(t1, t2 * 4 * d), dtype=np.uint8)
     rounds = Counter(row.tobytes() for row in np.hstack([k_bits, quadruple_bits]))

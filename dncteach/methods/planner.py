@@ -165,7 +165,7 @@ def _spend_budget(method: Method) -> Plan:
         return method.plan(max(count, method.least_copies), rng)
 
     while True:
-        base.check_limit("copies", copies, base.MAX_COPIES)
+        base.check_size("copies", copies, base.MAX_COPIES)
         twirls = int(np.clip(_TWIRLS_PER_GAMMA * method.gamma, _FEWEST_TWIRLS, _MOST_TWIRLS))
         if request.epsilon or request.rounds:
             twirls = copies  # what is promised for any noise takes a fresh twirl for each copy
