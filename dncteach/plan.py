@@ -17,6 +17,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
+import numpy as np
 from qiskit import QuantumCircuit
 
 from dncteach.circuits.ops import Ops
@@ -130,6 +131,12 @@ def shots_used(scorings: Iterable[Scoring], num_circuits: int) -> list[int]:
 def mask(qubits: Iterable[int]) -> int:
     """The bit mask of `qubits`."""
     return sum(1 << qubit for qubit in qubits)
+
+
+def pack_masks(masks: Iterable[int], size: int) -> np.ndarray:
+    """A row of `size` bytes for each bit mask, laid out like a Record's row for a shot."""
+    packed = b"".join([own.to_bytes(size, "little") for own in masks])
+    return np.frombuffer(packed, dtype=np.uint8).reshape(-1, size)
 
 
 @dataclass(frozen=True, repr=False)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dncteach.errors import InputError, Remedy, check_type
-from dncteach.plan import Stratum, Term
+from dncteach.plan import Stratum, Term, pack_masks
 from dncteach.record import Record, share_out
 
 _NEARLY_ZERO = 1e-100  # added to factors, so that one of 0 can be divided out again
@@ -103,7 +103,7 @@ class Shots:
         for terms in zip_longest(*distinct, fillvalue=Term(0.0)):
             weights, parity, zeros, ones = zip(*terms, strict=True)
             zeros = tuple(own & ~ignored for own in zeros)
-            packed = (self._pack(own)[kind] for own in (parity, zeros, ones))
+            packed = (pack_masks(own, self._rows.shape[1])[kind] for own in (parity, zeros, ones))
             self._terms.append(_Terms(np.array(weights)[kind], *packed))
             used = reduce(or_, parity + zeros + ones, used)
         self._bits = [bit for bit in range(used.bit_length()) if used >> bit & 1]
@@ -117,11 +117,6 @@ class Shots:
     def circuit_of_shot(self) -> np.ndarray:
         """The circuit that each shot ran."""
         return self._each_shot(self._circuits)
-
-    def _pack(self, masks: Sequence[int]) -> np.ndarray:
-        size = self._rows.shape[1]
-        packed = b"".join([mask.to_bytes(size, "little") for mask in masks])
-        return np.frombuffer(packed, dtype=np.uint8).reshape(-1, size)
 
     def _each_shot(self, per_block: np.ndarray) -> np.ndarray:
         return np.repeat(per_block, self._counts, axis=0)

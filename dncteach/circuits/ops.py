@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache, lru_cache
-from itertools import combinations
+from itertools import combinations, takewhile
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -51,6 +51,12 @@ def joined_pairs(ops: Iterable[Op]) -> list[tuple[int, int]]:
     """The pairs of qubits that share a gate, each once and in order."""
     gates = {op.qubits for op in ops if len(op.qubits) > 1 and op.name not in NOISE + WAITS}
     return sorted({pair for qubits in gates for pair in combinations(sorted(qubits), 2)})
+
+
+def common_start(sides: Iterable[Ops]) -> Ops:
+    """The ops with which all of the `sides` begin."""
+    agreed = takewhile(lambda ops: ops.count(ops[0]) == len(ops), zip(*sides, strict=False))
+    return tuple(ops[0] for ops in agreed)
 
 
 def at_origin(op: Op) -> Op:

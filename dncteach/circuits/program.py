@@ -1,8 +1,9 @@
 """A family of circuits that share one preparation and differ in their verifying side."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import zip_longest
 
 import numpy as np
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
@@ -65,16 +66,15 @@ class Program:
             tuple(indices.index(index) for index in self.calibration if index in indices),
         )
 
-    def kinds(self, keys: Iterable[Hashable]) -> tuple[list[int], list[int]]:
-        """Group the circuits that have one verifying side and equal `keys`.
+    def kinds(self, by_variant: bool) -> tuple[list[int], list[int]]:
+        """Group the circuits by verifying side; `by_variant`, so that only their twirls differ.
 
         Gives the first circuit of each group, and the group of each circuit.
         """
-        known: dict[Hashable, int] = {}
-        groups = [
-            known.setdefault((id(ops), key, index in self.calibration), len(known))
-            for index, (ops, key) in enumerate(zip(self.verifiers, keys, strict=True))
-        ]
+        keys = [(id(ops), index in self.calibration) for index, ops in enumerate(self.verifiers)]
+        variants = [(own.scale, own.twirl is None) for own in self.variants if by_variant]
+        known: dict[object, int] = {}
+        groups = [known.setdefault(key, len(known)) for key in zip_longest(keys, variants)]
         return np.unique(groups, return_index=True)[1].tolist(), groups
 
     def circuits(self) -> tuple[QuantumCircuit, ...]:

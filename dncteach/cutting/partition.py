@@ -154,6 +154,13 @@ def banded_order(n: int, pairs: np.ndarray) -> np.ndarray:
     return reverse_cuthill_mckee(graph + graph.T, symmetric_mode=True)
 
 
+def weight_across(order: np.ndarray, pairs: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """With the vertices in this `order`, the weight of the edges that span the gap after each."""
+    first, last = np.sort(np.argsort(order)[pairs], axis=1).T
+    opened, closed = (np.bincount(end, weights, len(order)) for end in (first, last))
+    return np.cumsum(opened - closed)
+
+
 @lru_cache(maxsize=64)
 def partition(
     n: int, edges: WeightedEdges, count: int, sizes: tuple[int, int], time_limit: float
@@ -204,12 +211,9 @@ class _PartitionProblem:
         n, (least, most), position = self.n, self.sizes, np.argsort(order)
         if self.count > 2:
             return position * self.count // n
-        ends, change = np.sort(position[self.pairs], axis=1), np.zeros(n + 1)
-        np.add.at(change, ends[:, 0] + 1, self.weights)
-        np.add.at(change, ends[:, 1] + 1, -self.weights)
-        crossing = np.cumsum(change).round(9)
+        crossing = weight_across(order, self.pairs, self.weights).round(9)
         allowed = range(max(least, n - most), min(most, n - least) + 1)
-        first = min(allowed, key=lambda size: (crossing[size], abs(2 * size - n), -size))
+        first = min(allowed, key=lambda size: (crossing[size - 1], abs(2 * size - n), -size))
         return (position >= first).astype(int)
 
     def lower_bound(self) -> float:

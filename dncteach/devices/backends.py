@@ -272,7 +272,7 @@ class Chip:
     """
 
     def __init__(self, backend: BackendV2, revived: Collection[tuple[int, ...]] = ()) -> None:
-        self.name: str = backend.name
+        self.backend, self.name = backend, backend.name
         self.target: Target = backend.target
         pairs = couplings(backend)
         self.coupled = {*pairs, *(pair[::-1] for pair in pairs)}

@@ -9,7 +9,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cache
 from importlib import metadata
-from itertools import takewhile
 
 import numpy as np
 from qiskit.providers import BackendV2
@@ -17,7 +16,7 @@ from qiskit.utils import apply_prefix
 from qiskit_aer.noise import NoiseModel
 
 from dncteach import aer_internals
-from dncteach.circuits.ops import NOISE, STANDARD, Op, Ops, at_origin, relabel
+from dncteach.circuits.ops import NOISE, STANDARD, Ops, at_origin, common_start, relabel
 from dncteach.circuits.program import Program
 from dncteach.circuits.rewrite import AER_GATES, GATES, NOT_GATES, for_target, in_basis
 from dncteach.circuits.twirling import frames, is_two_qubit_gate, undo
@@ -25,7 +24,7 @@ from dncteach.devices import backends
 from dncteach.devices.backends import Backend, Chip, has_coupling_map, is_hardware, noise_model_of
 from dncteach.devices.placement import VIRTUAL_GATES, Placement, place, warn_if_rewritten
 from dncteach.devices.routing import Router, restrict
-from dncteach.errors import InputError, Option, check_seed, warn
+from dncteach.errors import InputError, Option, check_seed, check_type, warn
 from dncteach.plan import Plan
 from dncteach.record import Record
 
@@ -36,8 +35,7 @@ _NOTICEABLE_ROUNDING = 0.01  # of a delay
 
 def unplaced_record(plan: Plan, backend: str, simulated: bool, seed: int) -> Record:
     """The record of `plan` with its circuits as they were planned, and no outcomes yet."""
-    if not isinstance(plan, Plan):
-        raise InputError(f"Expected a Plan, not a {type(plan).__name__}. Use make_plan first.")
+    check_type(plan, Plan, "a Plan", "Use make_plan first.")
     return Record(
         plan=plan,
         program=plan.program,
@@ -67,7 +65,7 @@ def start_record(
     # A verifying side that many variants share is compiled once.
     program, groups = plan.program, list(range(plan.num_circuits))
     if program.variants:
-        firsts, groups = program.kinds([None] * plan.num_circuits)
+        firsts, groups = program.kinds(by_variant=False)
         program = program.selected(firsts)
 
     if has_coupling_map(device):
@@ -195,10 +193,7 @@ def _compile_verifiers(
 
 def _common_prefix(sides: Sequence[Ops]) -> Ops:
     """The ops with which all sides start, less the last one-qubit gates, which may yet merge."""
-    if len(sides) < 2:
-        return ()
-    columns = takewhile(lambda column: len(set(column)) == 1, zip(*sides, strict=False))
-    prefix: list[Op] = [column[0] for column in columns]
+    prefix = list(common_start(sides) if len(sides) > 1 else ())
     while prefix and len(prefix[-1].qubits) == 1:
         prefix.pop()
     return tuple(prefix)

@@ -128,7 +128,7 @@ def place(
         if plan.home[0] != chip.name and (dead := _find_dead(layout, needs, chip)):
             raise InputError(f"{chip.name} reports {_name_dead(dead)} dead. ", *_CHANGE_THE_LAYOUT)
     if layout is not None:
-        return _on_layout(plan, needs, backend, _check_layout(layout, plan.width, chip), notes)
+        return _on_layout(plan, needs, chip, _check_layout(layout, plan.width, chip), notes)
     placement = _as_written(plan, needs, chip, notes) if plan.placed else None
     if placement is None and len(chip.qubit_cost) >= plan.width:
         placement = _search(needs, chip)
@@ -171,12 +171,11 @@ def _name_dead(dead: list[tuple[int, ...]]) -> str:
 
 
 def _on_layout(
-    plan: Plan, needs: Connectivity, backend: BackendV2, layout: tuple[int, ...], notes: list[str]
+    plan: Plan, needs: Connectivity, chip: Chip, layout: tuple[int, ...], notes: list[str]
 ) -> tuple[Chip, Placement]:
     """The placement on `layout`. A dead qubit in it is used, as is a dead coupler under a gate."""
-    chip = Chip(backend)
     if dead := _find_dead(layout, needs, chip):
-        chip = Chip(backend, revived=set(dead))
+        chip = Chip(chip.backend, revived=set(dead))
     if unjoined := _unjoined_region(layout, needs, chip):
         raise InputError(
             f"Qubits {unjoined} of {chip.name} are not joined by live gates among themselves, so "

@@ -180,7 +180,7 @@ class Workload:
         self.options = record.details.get("sampler_options", {})
         gates = tuple(op for op in record.program.preparation if op.name not in NOISE)
         self._program = program = replace(record.program, preparation=gates)
-        firsts, self._templates = sweeps.templates_of(program)
+        firsts, self._templates = program.kinds(by_variant=True)
         # The longest circuit at each scale of the noise stands for all of that scale.
         plan = record.plan
         self._scales = [own.scale for own in plan.program.variants] or [1] * plan.num_circuits

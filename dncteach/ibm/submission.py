@@ -284,7 +284,7 @@ def _check_gates_work(record: Record, circuits: set[int], backend: Any) -> None:
     The Sampler checks nothing, and the device may have been recalibrated since they were placed.
     """
     chip, program = Chip(backend), record.program
-    firsts, templates = sweeps.templates_of(program)
+    firsts, templates = program.kinds(by_variant=True)
     sides = (program.verifying_side(firsts[own]) for own in {templates[i] for i in circuits})
     used = {(op.name, op.qubits) for ops in (program.preparation, *sides) for op in ops}
     if record.plan.twirled:  # one twirl of each circuit need not have every x that others have

@@ -23,7 +23,7 @@ from qiskit.circuit import ParameterVector
 
 from dncteach.circuits.ops import Op, Ops, at_origin, gate
 from dncteach.circuits.program import CircuitBuilder, Program
-from dncteach.circuits.twirling import Variant, folded, frames, is_two_qubit_gate
+from dncteach.circuits.twirling import folded, frames, is_two_qubit_gate
 
 _X_CAN_PASS = {"rz", "sx", "x", "rx", "id", "delay", "barrier"}
 
@@ -35,15 +35,9 @@ def can_sweep(program: Program) -> bool:
     return twirled and all(op.name in _X_CAN_PASS or is_two_qubit_gate(op) for op in ops)
 
 
-def templates_of(program: Program) -> tuple[list[int], list[int]]:
-    """Group the circuits that differ only in their twirl, as `Program.kinds` does."""
-    variants = program.variants or [Variant()] * len(program.verifiers)
-    return program.kinds((variant.scale, variant.twirl is None) for variant in variants)
-
-
 def with_pulses(program: Program) -> Program:
     """The program with its folds written out, and with the sx gates that its twirls will need."""
-    firsts, templates = templates_of(program)
+    firsts, templates = program.kinds(by_variant=True)
     sides = []
     for index in firsts:
         scale, twirl, basis = program.variants[index]
@@ -77,7 +71,7 @@ def build_pubs(program: Program, circuits: Sequence[int], swept: bool | None) ->
     """A PUB for each of the `circuits`; or, if `swept`, for each run of twirls of one template."""
     if not swept:
         return list(map(cache(CircuitBuilder(program).build), circuits))
-    _, templates = templates_of(program)
+    _, templates = program.kinds(by_variant=True)
     together = groupby(circuits, key=lambda index: templates[index])
     return [_build_sweep(program, list(indices)) for _, indices in together]
 

@@ -14,6 +14,7 @@ from dncteach.circuits.ops import Op, Ops, relabel
 from dncteach.circuits.program import CircuitBuilder, Program
 from dncteach.circuits.rewrite import NOT_GATES
 from dncteach.errors import InputError
+from dncteach.plan import pack_masks
 from dncteach.simulation import OnProgress, Outcomes, Shots
 from dncteach.simulation.mpo_schedule import with_longest_preparation
 from dncteach.simulation.noise import Noise, Placed, channels
@@ -216,10 +217,7 @@ def _rows(
     times = [counts[key] for key in keys]
     if sum(times) > shots:
         times = rng.multivariate_hypergeometric(times, shots).tolist()
-    packed = b"".join(
-        [int(key, 16).to_bytes(row_bytes, "little") * n for key, n in zip(keys, times, strict=True)]
-    )
-    return np.frombuffer(packed, dtype=np.uint8).reshape(shots, row_bytes)
+    return pack_masks([int(key, 16) for key in keys], row_bytes).repeat(times, axis=0)
 
 
 def _mixes_gates(channel: Op) -> bool:

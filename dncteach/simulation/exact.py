@@ -87,13 +87,13 @@ def exact_mean(
             shares[standing_for[block.circuit]][block.terms] += block.shots / shots
     scored = [index for index, own in enumerate(shares) if own]
     program, shares = noise.written_out(program.selected(scored)), [shares[i] for i in scored]
-    job = _whole_state_job(program, noise)
+    job = whole_state_job(program, noise)
     if (mean := _mean_by_operator(program, noise, shares, job)) is not None:
         return scoring.offset + mean
     table = lru_cache(maxsize=16)(_score_table)
     return scoring.offset + sum(
         share * float(chances @ table(terms, program.num_bits))
-        for chances, own in zip(_probabilities(job, noise), shares, strict=True)
+        for chances, own in zip(probabilities(job, noise), shares, strict=True)
         for terms, share in own.items()
     )
 
@@ -133,7 +133,7 @@ def true_fidelity(
     noise = Noise(backend, program.active, perfect_measurements=True)
     program = noise.written_out(program)
     all_zeros = Term(1.0, zeros=mask(range(len(system))))
-    job, stim_program = _whole_state_job(program, noise, DENSITY), to_stim(program, noise)
+    job, stim_program = whole_state_job(program, noise, DENSITY), to_stim(program, noise)
     try:
         most_work = LONG_WORK if stim_program else math.inf
         fidelity = _mean_by_operator(program, noise, [{(all_zeros,): 1.0}], job, most_work)
@@ -198,13 +198,7 @@ def _score_table(terms: tuple[Term, ...], width: int) -> np.ndarray:
     return scores
 
 
-def probabilities(program: Program, backend: BackendV2) -> Iterator[np.ndarray]:
-    """For each circuit of a small program, the chance of each outcome, with readout error."""
-    noise = Noise(backend, program.active)
-    return _probabilities(_whole_state_job(noise.written_out(program), noise), noise)
-
-
-def _whole_state_job(program: Program, noise: Noise, method: str = STATEVECTOR) -> AerJob:
+def whole_state_job(program: Program, noise: Noise, method: str = STATEVECTOR) -> AerJob:
     """One evolution of each circuit, by `method` unless noise calls for a density matrix."""
     errors = noise.errors_in(program)
     if errors or channels([program.preparation, *program.verifiers]):
@@ -217,7 +211,8 @@ def _fits(job: AerJob) -> bool:
     return len(job.order) <= (MAX_DENSITY_QUBITS if job.method == DENSITY else MAX_PURE_QUBITS)
 
 
-def _probabilities(job: AerJob, noise: Noise) -> Iterator[np.ndarray]:
+def probabilities(job: AerJob, noise: Noise) -> Iterator[np.ndarray]:
+    """For each circuit of a `whole_state_job`, the chance of each outcome, with readout error."""
     program, active, runner = job.program, job.order, AerRunner(job, noise, AerSimulator())
     errors = [noise.after(Op("measure", (qubit,))) for qubit in active]
     misread = {q: m for q in active if (m := noise.readout(q))[0, 1] or m[1, 0]}
@@ -258,7 +253,7 @@ def verifier_loss(plan: Plan, backend: BackendV2, layout: Sequence[int] | None =
     def misread(qubit: int) -> float:
         return 0.0 if program.calibration else 1 - np.trace(noise.readout(qubit)) / 2
 
-    firsts, kinds = program.kinds([None] * plan.num_circuits)
+    firsts, kinds = program.kinds(by_variant=False)
     gates_work = []
     for index in firsts:
         gates = Counter(op[:2] for op in program.verifiers[index])

@@ -18,9 +18,9 @@ import rustworkx as rx
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from dncteach.circuits.ops import NOISE, Op, Ops, gate
+from dncteach.circuits.ops import NOISE, Op, Ops, common_start, gate
 from dncteach.circuits.program import Program
-from dncteach.cutting.partition import banded_order
+from dncteach.cutting.partition import banded_order, weight_across
 from dncteach.simulation.noise import IDENTITY, ROUNDING, Noise, mirrored, noiseless, side_by_side
 
 MEMORY_LIMIT = 512 * 2**20
@@ -124,11 +124,7 @@ def _on_one_or_two_qubits(ops: Iterable[Op], noise: Noise) -> Ops:
 def with_longest_preparation(program: Program) -> Program:
     """The same circuits, with the ops that start every verifying side moved to the preparation."""
     sides = {i: ops for i, ops in enumerate(program.verifiers) if i not in program.calibration}
-    first = shared = next(iter(sides.values()), ())
-    for ops in sides.values():
-        if ops[: len(shared)] != shared:
-            pairs = enumerate(zip(shared, ops, strict=False))
-            shared = first[: next((i for i, (a, b) in pairs if a != b), len(ops))]
+    shared = common_start(sides.values())
     verifiers = tuple(
         ops[len(shared) :] if index in sides else ops for index, ops in enumerate(program.verifiers)
     )
@@ -276,10 +272,7 @@ def narrowest_order(
     qubits_on_smaller_side = np.minimum(np.arange(1, n + 1), np.arange(n)[::-1])
 
     def crossings(order: np.ndarray) -> np.ndarray:
-        ends, change = np.sort(np.argsort(order)[pairs], axis=1), np.zeros(n)
-        np.add.at(change, ends[:, 0], counts)
-        np.add.at(change, ends[:, 1], -counts)
-        return np.minimum(np.cumsum(change), qubits_on_smaller_side)
+        return np.minimum(weight_across(order, pairs, counts), qubits_on_smaller_side)
 
     candidates = (
         _as_numbered(n, pairs, np.searchsorted(qubits, sorted(ancillas))),

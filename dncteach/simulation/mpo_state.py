@@ -12,7 +12,7 @@ import numpy as np
 from scipy import linalg
 
 from dncteach.circuits.program import Program
-from dncteach.plan import Term
+from dncteach.plan import Term, pack_masks
 from dncteach.simulation import OnProgress, mpo_schedule
 from dncteach.simulation.mpo_schedule import Branch, OutOfReach, check_memory, leftmost_first
 from dncteach.simulation.noise import ZERO_STATE, Noise
@@ -274,5 +274,4 @@ class Distribution:
 
 def _bits(masks: Sequence[int], size: int) -> np.ndarray:
     """Bit c of each mask of `size` bytes, in column c."""
-    packed = np.frombuffer(b"".join(mask.to_bytes(size, "little") for mask in masks), np.uint8)
-    return np.unpackbits(packed.reshape(-1, size), axis=1, bitorder="little").view(np.int8)
+    return np.unpackbits(pack_masks(masks, size), axis=1, bitorder="little").view(np.int8)

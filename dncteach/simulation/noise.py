@@ -218,7 +218,7 @@ def average_twirls(program: Program, noise: Noise) -> tuple[Program, list[int]]:
             return tuple(gates)
         return tuple(twirled(op, variant.basis) if is_two_qubit_gate(op) else op for op in gates)
 
-    firsts, standing_for = program.kinds((own.scale, own.twirl is None) for own in program.variants)
+    firsts, standing_for = program.kinds(by_variant=True)
     sides = tuple(side(program.verifiers[index], program.variants[index]) for index in firsts)
     return replace(program.selected(firsts), verifiers=sides), standing_for
 

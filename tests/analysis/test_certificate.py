@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from noisy_programs import probabilities
 from oracle import schmidt_values, with_fidelity, with_schmidt_values
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, depolarizing_error
@@ -11,7 +12,6 @@ from scipy.stats import binom
 
 import dncteach as dnc
 from dncteach.devices.compile import start_record
-from dncteach.simulation.exact import probabilities
 from dncteach.verifier import measured_diamond_distance
 
 PARTS = [[0, 2], [1, 3]]

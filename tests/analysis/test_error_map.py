@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from noisy_programs import probabilities
 from oracle import flip, ghz_state, target_across, unrelated_state
 from qiskit import QuantumCircuit
 from qiskit.circuit.library import CZGate, RZZGate
@@ -15,7 +16,6 @@ from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error, pauli
 import dncteach as dnc
 from dncteach.circuits.ops import to_circuit
 from dncteach.cutting.schmidt_synthesis import compress
-from dncteach.simulation.exact import probabilities
 
 METHODS = "schmidt", "paired", "uncompute"
 PARTS = (0, 1, 2), (3, 4)

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from noisy_programs import probabilities
 from oracle import assert_near, flip, overlap, target_across, unrelated_state, with_fidelity
 from qiskit.circuit.library import CZGate, RZZGate
 from qiskit_aer import AerSimulator
@@ -13,7 +14,6 @@ from scipy.stats import binom
 import dncteach as dnc
 from dncteach.analysis.intervals import Sample, confidence_interval
 from dncteach.devices.compile import start_record
-from dncteach.simulation.exact import probabilities
 
 # At F = 0 or 1, a run whose interval misses F also misses [0, 1].
 pytestmark = pytest.mark.filterwarnings("ignore:An assumption has failed")

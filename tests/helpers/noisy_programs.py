@@ -8,6 +8,14 @@ from qiskit_aer import noise as aer_noise
 from dncteach.circuits.flatten import kraus_op, noise_op
 from dncteach.circuits.ops import Op, gate
 from dncteach.circuits.program import Program
+from dncteach.simulation import exact
+from dncteach.simulation.noise import Noise
+
+
+def probabilities(program, backend):
+    """For each circuit of a small program, the chance of each outcome, from Aer's whole state."""
+    noise = Noise(backend, program.active)
+    return exact.probabilities(exact.whole_state_job(noise.written_out(program), noise), noise)
 
 
 def rotations(qubits, rng):

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from noisy_programs import probabilities
 from oracle import assert_near, overlap, unrelated_state
 from qiskit import QuantumCircuit
 from qiskit.circuit.library import CPhaseGate, CZGate
@@ -17,7 +18,6 @@ from dncteach.circuits.ops import to_circuit
 from dncteach.circuits.twirling import is_two_qubit_gate
 from dncteach.devices.backends import resolve_backend
 from dncteach.devices.compile import start_record
-from dncteach.simulation.exact import probabilities
 
 
 def faulty(pair, extra=None):

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from noisy_programs import awkward_program, harsh_backend, layers, program_of
+from noisy_programs import awkward_program, harsh_backend, layers, probabilities, program_of
 from oracle import assert_near, flip
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, amplitude_damping_error, depolarizing_error
@@ -18,7 +18,6 @@ from dncteach.circuits.twirling import Variant
 from dncteach.devices.backends import resolve_backend
 from dncteach.devices.compile import start_record
 from dncteach.simulation import mpo_state
-from dncteach.simulation.exact import probabilities
 from dncteach.simulation.noise import Noise
 from dncteach.simulation.run import simulate
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from noisy_programs import awkward_program, harsh_backend, layers, program_of
+from noisy_programs import awkward_program, harsh_backend, layers, probabilities, program_of
 from oracle import flip
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import amplitude_damping_error, depolarizing_error
@@ -30,7 +30,7 @@ def evolved(program, backend, tolerance=exact.TOLERANCE):
 
 def distance(found, program, backend):
     """The most by which the chance of any event differs from Aer's."""
-    wanted = list(exact.probabilities(program, backend))
+    wanted = list(probabilities(program, backend))
     return np.abs(np.array(found.values) - wanted).sum(axis=1).max() / 2
 
 
