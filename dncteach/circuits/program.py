@@ -37,12 +37,17 @@ class Program:
         return tuple({id(ops): ops for ops in self.verifiers}.values())
 
     @cached_property
+    def verifying_ops(self) -> frozenset[Op]:
+        """Every op of `verifiers`, once. Circuits that share a long start have millions in all."""
+        return frozenset[Op]().union(*self.distinct_verifiers)
+
+    @cached_property
     def active(self) -> tuple[int, ...]:
         """The qubits in use: the measured ones, and any spare ones that routing passes through."""
         used = set(self.measured[0])
         if len(used) < self.num_qubits:
-            for ops in (self.preparation, *self.distinct_verifiers):
-                used.update(*{op.qubits for op in ops if op.name != "barrier"})
+            ops = (*self.preparation, *self.verifying_ops)
+            used.update(*{op.qubits for op in ops if op.name != "barrier"})
         return tuple(sorted(used))
 
     @property

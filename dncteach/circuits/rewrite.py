@@ -59,6 +59,8 @@ def inverse(ops: Iterable[Op]) -> Ops:
             result.append(op)
         elif op.name in _ROTATIONS:  # their angles seldom repeat, so the cache would not help
             result.append(Op(op.name, op.qubits, (-op.params[0],)))
+        elif op.name == "u":  # U(θ, φ, λ)† = U(−θ, −λ, −φ)
+            result.append(Op("u", op.qubits, tuple(-op.params[i] for i in (0, 2, 1))))
         else:
             result += relabel(_inverse_gate(at_origin(op)), op.qubits)
     return tuple(result)

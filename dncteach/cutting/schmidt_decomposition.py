@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 import rustworkx as rx
 from qiskit.quantum_info import Pauli
-from scipy.linalg import svd
+from scipy import linalg
 
 from dncteach.circuits.ops import Op, Ops, instruction
 from dncteach.circuits.rewrite import at_most_two_qubits
@@ -96,10 +96,11 @@ def apply_ops(states: np.ndarray, ops: Iterable[Op], qubits: tuple[int, ...]) ->
 
 def _apply_matrix(matrix: np.ndarray, places: list[int], states: np.ndarray) -> np.ndarray:
     """The columns of `states` after `matrix` acts on the bits at `places`, 0 being the highest."""
-    width, front = len(states).bit_length() - 1, range(len(places))
-    tensor = np.moveaxis(states.reshape((2,) * width + (-1,)), places, front)
+    width = len(states).bit_length() - 1
+    axes = places + [axis for axis in range(width + 1) if axis not in places]
+    tensor = states.reshape((2,) * width + (-1,)).transpose(axes)
     changed = (matrix @ tensor.reshape(len(matrix), -1)).reshape(tensor.shape)
-    return np.moveaxis(changed, front, places).reshape(states.shape)
+    return changed.transpose(np.argsort(axes)).reshape(states.shape)
 
 
 # Matrix product states, exact to rounding
@@ -137,12 +138,17 @@ def _simulate_mps(blocks: list[Ops], order: tuple[int, ...], most_work: float) -
     return mps
 
 
+def svd(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The singular value decomposition: U, the values and V†."""
+    try:
+        return np.linalg.svd(matrix, full_matrices=False)
+    except np.linalg.LinAlgError:  # the fast algorithm fails to converge on rare matrices
+        return linalg.svd(matrix, full_matrices=False, lapack_driver="gesvd")
+
+
 def _truncated_svd(matrix: np.ndarray, least: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The singular value decomposition, without the values below `least`."""
-    try:
-        left, values, right = np.linalg.svd(matrix, full_matrices=False)
-    except np.linalg.LinAlgError:  # the fast algorithm now and then fails to converge
-        left, values, right = svd(matrix, full_matrices=False, lapack_driver="gesvd")
+    left, values, right = svd(matrix)
     kept = values > least
     return left[:, kept], values[kept], right[kept]
 

@@ -220,7 +220,7 @@ def _changes(plan: Plan, compiled: Program, backend: BackendV2) -> Iterator[str]
             "Make it with AerSimulator.from_backend."
         )
     if plan.twirled:
-        gates = {at_origin(op) for ops in compiled.verifiers for op in ops if is_two_qubit_gate(op)}
+        gates = {at_origin(op) for op in compiled.verifying_ops if is_two_qubit_gate(op)}
         for op in sorted(gates):
             if len(frames(op)) < 16 or [g.name for g in undo(op) if len(g.qubits) > 1] != [op.name]:
                 yield f"{op.name} cannot be twirled and folded exactly, so a correction may be off."
@@ -281,7 +281,7 @@ def _harmless_delays(compiled: Program, model: NoiseModel) -> Iterator[str]:
 
 
 def _instructions(program: Program) -> set[tuple[str, tuple[int, ...]]]:
-    return {op[:2] for ops in (program.preparation, *program.verifiers) for op in ops}
+    return {op[:2] for op in (*program.preparation, *program.verifying_ops)}
 
 
 def _listed(names: set[str]) -> str:

@@ -30,7 +30,7 @@ _X_CAN_PASS = {"rz", "sx", "x", "rx", "id", "delay", "barrier"}
 
 def can_sweep(program: Program) -> bool:
     """Whether the program has twirls, and only one-qubit gates that an X can move through."""
-    ops = {op for side in program.distinct_verifiers for op in side}
+    ops = program.verifying_ops
     twirled = any(variant.twirl is not None for variant in program.variants)
     return twirled and all(op.name in _X_CAN_PASS or is_two_qubit_gate(op) for op in ops)
 

@@ -87,8 +87,8 @@ def plan_jobs(
     Mixtures of gates in the preparation are drawn beforehand, so that all the shots that drew the
     same errors share one pure state. This suits a few planted errors in a deep circuit.
     """
-    planted, pure_states = channels([program.preparation]), math.inf
-    if not errors and not channels(program.verifiers) and all(map(_mixes_gates, planted)):
+    planted, pure_states = channels(program.preparation), math.inf
+    if not errors and not channels(program.verifying_ops) and all(map(_mixes_gates, planted)):
         pure_states = min(math.prod(len(op.params) for op in planted), sum(shots))
     shared = with_longest_preparation(program)
     start, tail = len(shared.preparation), 1 + max(map(len, shared.verifiers))
@@ -114,18 +114,13 @@ def plan_jobs(
 
 
 class AerRunner:
-    """Builds the circuits of `job`, and runs them under `noise`."""
+    """Runs the circuits of `job` under `noise`. Its `builder` adds each to a `start(pattern)`."""
 
     def __init__(self, job: AerJob, noise: Noise, simulator: AerSimulator) -> None:
         model = noise.aer_model(job.errors, job.order)
         self.job, self._run = job, partial(simulator.run, method=job.method, noise_model=model)
         self.builder = CircuitBuilder(job.program, job.order)
-        self._start = lru_cache(maxsize=1)(self._prepare)
-
-    def circuit(self, index: int, pattern: Pattern = (), measured: bool = True) -> QuantumCircuit:
-        """Circuit `index`, with the mixtures of its preparation taking the branches `pattern`."""
-        build = self.builder.build if measured else self.builder.unmeasured
-        return build(index, self._start(pattern))
+        self.start = lru_cache(maxsize=1)(self._prepare)
 
     def run(self, circuits: list[QuantumCircuit], shots: int = 1, **options: Any) -> list[Any]:
         """The result data of each circuit."""
@@ -139,7 +134,7 @@ class AerRunner:
         return [own.data for own in result.results]
 
     def _prepare(self, pattern: Pattern) -> QuantumCircuit:
-        """The preparation; or, to resume, a circuit that loads the state which it was run to."""
+        """The preparation with these branches; or, to resume, a circuit that loads its state."""
         start = self.builder.prepared(_with_pattern(self.job.program, pattern))
         if not self.job.resume:
             return start
@@ -167,7 +162,7 @@ def sample_on_aer(runner: AerRunner, rng: np.random.Generator, show: OnProgress)
     row_bytes, total, done = (job.program.num_bits + 7) // 8, sum(job.shots), 0
     rows: list[list[np.ndarray]] = [[] for _ in job.shots]
     for batch in (batch for runs in by_start.values() for batch in _batches(runs, job)):
-        circuits = [runner.circuit(run.circuit, run.pattern) for run in batch]
+        circuits = [runner.builder.build(run.circuit, runner.start(run.pattern)) for run in batch]
         results = runner.run(circuits, batch[0].shots, seed_simulator=int(rng.integers(2**62)))
         for run, data in zip(batch, results, strict=True):
             rows[run.circuit].append(_rows(data.counts, run.shots, row_bytes, rng))

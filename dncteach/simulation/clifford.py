@@ -7,7 +7,6 @@ diagonal of its transfer matrix, and the program's `notes` then say so.
 from itertools import product
 
 import numpy as np
-import stim
 
 from dncteach.circuits.ops import NOISE, Op, Ops, at_origin, relabel
 from dncteach.circuits.program import Program
@@ -31,24 +30,25 @@ class _NotForStim(Exception):
 
 
 class StimProgram:
-    """A program and its noise as Stim circuits. `notes` is empty if they are exactly the same."""
+    """A program and its noise as Stim's text. `notes` is empty if they are exactly the same."""
 
     def __init__(self, program: Program, noise: Noise) -> None:
         self.notes: tuple[str, ...] = ()
         self._program, self._noise = program, noise
-        self._pieces: dict[Op, stim.Circuit] = {}
-        for op in set(program.preparation).union(*program.verifiers):
+        self._pieces: dict[Op, str] = {}
+        for op in program.verifying_ops.union(program.preparation):
             error = noise.after(op)
-            text = self._write(op) + ("" if error is None else self._write_noise(error))
-            self._pieces[op] = stim.Circuit(text)
+            self._pieces[op] = self._write(op) + ("" if error is None else self._write_noise(error))
         self._misreading = {qubit: self._misreading_of(qubit) for qubit in program.active}
 
     def sample(self, shots: Shots, rng: np.random.Generator, show: OnProgress) -> Outcomes:
         """Draw the shots of each circuit."""
+        import stim  # here, so that only a run that needs it loads it
+
         program, outcomes, done, total = self._program, [], 0, sum(shots)
-        prepared = self._join(program.preparation)
+        prepared = stim.Circuit(self._join(program.preparation))
         for index, count in enumerate(shots):
-            circuit = self._join(program.verifiers[index])
+            circuit = stim.Circuit(self._join(program.verifiers[index]))
             if index not in program.calibration:
                 circuit = prepared + circuit
             circuit += stim.Circuit(f"M {' '.join(map(str, program.measured[index]))}")
@@ -64,11 +64,8 @@ class StimProgram:
             outcomes.append(rows)
         return tuple(outcomes)
 
-    def _join(self, ops: Ops) -> stim.Circuit:
-        circuit = stim.Circuit()
-        for op in ops:
-            circuit += self._pieces[op]
-        return circuit
+    def _join(self, ops: Ops) -> str:
+        return "".join([self._pieces[op] for op in ops])
 
     def _write(self, op: Op) -> str:
         """Stim's text for `op` alone, without the noise model's error."""

@@ -201,7 +201,7 @@ def _score_table(terms: tuple[Term, ...], width: int) -> np.ndarray:
 def whole_state_job(program: Program, noise: Noise, method: str = STATEVECTOR) -> AerJob:
     """One evolution of each circuit, by `method` unless noise calls for a density matrix."""
     errors = noise.errors_in(program)
-    if errors or channels([program.preparation, *program.verifiers]):
+    if errors or channels([*program.preparation, *program.verifying_ops]):
         method = DENSITY
     state = program.active, (4 if method == DENSITY else 2) ** len(program.active)
     return next(aer.plan_jobs(program, (1,) * len(program.verifiers), errors, {method: state}))
@@ -218,7 +218,7 @@ def probabilities(job: AerJob, noise: Noise) -> Iterator[np.ndarray]:
     misread = {q: m for q in active if (m := noise.readout(q))[0, 1] or m[1, 0]}
 
     def circuit_for(index: int) -> QuantumCircuit:
-        circuit = runner.circuit(index, measured=False)
+        circuit = runner.builder.unmeasured(index, runner.start(()))
         for wire, error in enumerate(errors):
             if error is not None:
                 circuit.append(instruction(error), [wire])

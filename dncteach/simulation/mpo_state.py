@@ -9,9 +9,9 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import linalg
 
 from dncteach.circuits.program import Program
+from dncteach.cutting.schmidt_decomposition import svd
 from dncteach.plan import Term, pack_masks
 from dncteach.simulation import OnProgress, mpo_schedule
 from dncteach.simulation.mpo_schedule import Branch, OutOfReach, check_memory, leftmost_first
@@ -155,7 +155,7 @@ class MatrixProductOperator:
         return _contract(left, right)
 
     def _split(self, site: int, both: np.ndarray, centre_left: bool) -> None:
-        u, values, vt = _svd(both.reshape(both.shape[0] * both.shape[1], -1), self._cutoff)
+        u, values, vt = _quick_svd(both.reshape(both.shape[0] * both.shape[1], -1), self._cutoff)
         values = self._normalised(values)
         weight_from = np.cumsum(values[::-1] ** 2)[::-1]
         bond = int(np.count_nonzero(weight_from > self._cutoff**2))
@@ -197,7 +197,7 @@ def _contract(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     return product.reshape(*left.shape[:-1], *right.shape[1:])
 
 
-def _svd(matrix: np.ndarray, cutoff: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _quick_svd(matrix: np.ndarray, cutoff: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """U, the singular values and Vᵀ, good for values down to `cutoff` of the largest."""
     if min(matrix.shape) >= _LARGE_MATRIX and cutoff >= _CUTOFF_OF_EIGENVECTORS:
         # Several times quicker. The product is exact, though the smallest values are rough.
@@ -207,10 +207,7 @@ def _svd(matrix: np.ndarray, cutoff: float) -> tuple[np.ndarray, np.ndarray, np.
         values = np.linalg.norm(rest, axis=1) + np.finfo(float).tiny
         vt = rest / values[:, None]
         return (u, values, vt) if wide is matrix else (vt.T, values, u.T)
-    try:
-        return np.linalg.svd(matrix, full_matrices=False)
-    except np.linalg.LinAlgError:  # the fast algorithm fails to converge on rare matrices
-        return linalg.svd(matrix, full_matrices=False, lapack_driver="gesvd")
+    return svd(matrix)
 
 
 class Distribution:

@@ -93,8 +93,8 @@ class Noise:
 
     def errors_in(self, program: Program) -> dict[Placed, Op]:
         """The error of each instruction of `program` that has one, measurements included."""
-        used = set(program.preparation).union(*program.verifiers)
-        used.update(Op("measure", (qubit,)) for qubit in program.active)
+        measurements = (Op("measure", (qubit,)) for qubit in program.active)
+        used = program.verifying_ops.union(program.preparation, measurements)
         return dict(sorted({op[:2]: error for op in used if (error := self.after(op))}.items()))
 
     def aer_model(self, errors: dict[Placed, Op], order: Sequence[int]) -> NoiseModel | None:
@@ -167,9 +167,9 @@ def _device_error(device: BackendV2, name: str, qubits: tuple[int, ...]) -> Op |
     return Op("mixture", qubits, tuple((p * q, first + then) for (p, first), (q, then) in branches))
 
 
-def channels(sides: Iterable[Ops]) -> list[Op]:
+def channels(ops: Iterable[Op]) -> list[Op]:
     """The ops that can make a pure state mixed."""
-    return [op for ops in sides for op in ops if op.name in NOISE or op.name == "reset"]
+    return [op for op in ops if op.name in NOISE or op.name == "reset"]
 
 
 def noiseless(ops: Iterable[Op]) -> Ops:

@@ -415,7 +415,7 @@ def _assign_qubits(record: Record) -> dict[int, int]:
     """The part of each device qubit. A spare one goes with the part that routes through it."""
     layout, program = record.layout, record.program
     part_of = {layout[q]: part for part, region in enumerate(record.plan.regions) for q in region}
-    links = joined_pairs(op for ops in program.distinct_verifiers for op in ops)
+    links = joined_pairs(program.verifying_ops)
     links += [(b, a) for a, b in links]
     while reached := {b: part_of[a] for a, b in links if a in part_of and b not in part_of}:
         part_of |= reached
