@@ -29,6 +29,7 @@ from dncteach.plan import Stratum
 
 _MOST_AT_RISK = 0.99  # of the capital, on one draw
 _DRAWS_TO_LEARN_FROM = 10_000  # of each sample. Their mean is then right to 1 % of the spread
+_SAMPLES_AT_ONCE = 50  # which bounds the memory
 _SHUFFLING_STREAM = 17  # keeps the order of the bets independent of all else that the seed draws
 
 
@@ -78,15 +79,7 @@ def sum_means(drawn: Sequence[Sample]) -> tuple[float, float]:
 def confidence_interval(drawn: Sequence[Sample], delta: float, seed: int) -> tuple[float, float]:
     """An interval that holds the sum of the true means, except with chance `delta`."""
     sizes = np.array([len(sample.values) for sample in drawn])
-    ranges = lows, highs = np.array([(sample.low, sample.high) for sample in drawn]).T / sizes
-
-    # A plan lists settings that it drew at random in order. Shuffled, they are independent again.
-    rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_SHUFFLING_STREAM,)))
-    tallies = [_tally(rng.permutation(own.values)) for own in drawn]
-    lengths = np.array([tally.shape[1] for tally in tallies])
-    values, times = np.hstack(tallies)
-    x = values / np.repeat(sizes, lengths)
-    guesses = _guess_draws(x, times, lengths, ranges)
+    lows, highs = np.array([(sample.low, sample.high) for sample in drawn]).T / sizes
 
     # The best stake depends on the variance, so the capital is split among several. The boldest
     # suits scores that hardly vary, and halving leads down to one for the largest variance.
@@ -94,52 +87,45 @@ def confidence_interval(drawn: Sequence[Sample], delta: float, seed: int) -> tup
     num_stakes = max(2, math.ceil(math.log2(math.sqrt(sizes.sum()) / 2)))
     stakes = 2 * _MOST_AT_RISK / typical_range / 2.0 ** np.arange(num_stakes)
 
-    lower = _find_lower_end(x, times, guesses, np.repeat(lows, lengths), stakes, delta)
-    upper = -_find_lower_end(-x, times, -guesses, np.repeat(-highs, lengths), stakes, delta)
-    return lower, upper
+    # A sample's first guess is the mean of the earlier samples' draws, which matters if samples
+    # are many and small. That of the first sample is the middle of its range.
+    so_far = np.cumsum([sample.values.mean() for sample in drawn]) / sizes.cumsum()
+    first_guesses = np.append((lows[0] + highs[0]) / 2, so_far[:-1]).clip(lows, highs)
+
+    # A plan lists settings that it drew at random in order. Shuffled, they are independent again.
+    rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_SHUFFLING_STREAM,)))
+    from_below, from_above = np.zeros((2, num_stakes))
+    for batch in np.array_split(np.arange(len(drawn)), math.ceil(len(drawn) / _SAMPLES_AT_ONCE)):
+        shuffled = (rng.permutation(drawn[i].values) / sizes[i] for i in batch)
+        bets = list(map(_guess, shuffled, first_guesses[batch]))
+        (x, g, times), sample = np.hstack(bets), batch.repeat([own.shape[1] for own in bets])
+        from_below += [_log_factors(x, g, lows[sample], stake) @ times for stake in stakes]
+        from_above += [_log_factors(-x, -g, -highs[sample], stake) @ times for stake in stakes]
+    return _find_lower_end(from_below, stakes, delta), -_find_lower_end(from_above, stakes, delta)
 
 
-def _tally(values: np.ndarray) -> np.ndarray:
-    """A row of the values, and a row of how many draws each stands for.
+def _guess(x: np.ndarray, first_guess: float) -> np.ndarray:
+    """Three rows for a sample: its draws x, the guess g of each, and how often that pair comes.
 
-    The early ones stay as they are. The late ones share one guess, so their order is of no account.
+    A guess is the mean of the draws before it and of `first_guess`. After the early draws it is
+    held fixed, so the late ones can be counted by value.
     """
-    early, late = values[:_DRAWS_TO_LEARN_FROM], values[_DRAWS_TO_LEARN_FROM:]
-    singly = np.array([early, np.ones(len(early))])
-    return np.hstack([singly, np.unique(late, return_counts=True)]) if len(late) else singly
+    early, late = x[:_DRAWS_TO_LEARN_FROM], x[_DRAWS_TO_LEARN_FROM:]
+    guesses = np.append(first_guess, early).cumsum() / np.arange(1, len(early) + 2)
+    values, times = np.unique(late, return_counts=True)
+    held = [values, np.full(len(values), guesses[-1]), times]
+    return np.hstack([[early, guesses[:-1], np.ones(len(early))], held])
 
 
-def _guess_draws(
-    x: np.ndarray, times: np.ndarray, lengths: np.ndarray, ranges: np.ndarray
-) -> np.ndarray:
-    """For each draw, the mean of the early draws before it in its sample, and of a made-up one.
-
-    That is the mean of the earlier samples' draws, which matters if samples are many and small.
-    For the first sample it is the middle of its range.
-    """
-    sum_before, starts = (x * times).cumsum() - x * times, lengths.cumsum() - lengths
-    mean_before = sum_before[starts[1:]] / times.cumsum()[starts[1:] - 1]
-    made_up = np.repeat(np.append(ranges[:, 0].mean(), mean_before).clip(*ranges), lengths)
-    start = np.repeat(starts, lengths)
-    seen = np.minimum(np.arange(len(x)) - start, _DRAWS_TO_LEARN_FROM)
-    return (made_up + sum_before[start + seen] - sum_before[start]) / (1 + seen)
+def _log_factors(x: np.ndarray, g: np.ndarray, lows: np.ndarray, stake: float) -> np.ndarray:
+    """What each draw adds to ln K(0)."""
+    # A bold stake takes a lower guess, so that even the lowest draw leaves some capital.
+    g = np.minimum(g, lows + _MOST_AT_RISK / stake)
+    return stake * g + np.log1p(stake * (x - g))
 
 
-def _find_lower_end(
-    x: np.ndarray,
-    times: np.ndarray,
-    guesses: np.ndarray,
-    lows: np.ndarray,
-    stakes: np.ndarray,
-    delta: float,
-) -> float:
-    """The f at which the capital, averaged over the stakes, is 2/δ."""
-    log_capitals = np.zeros(len(stakes))  # ln K(0)
-    for index, stake in enumerate(stakes):
-        # A bold stake takes a lower guess, so that even the lowest draw leaves some capital.
-        g = np.minimum(guesses, lows + _MOST_AT_RISK / stake)
-        log_capitals[index] = (stake * g + np.log1p(stake * (x - g))) @ times
-
+def _find_lower_end(log_capitals: np.ndarray, stakes: np.ndarray, delta: float) -> float:
+    """The f at which the capital, averaged over the stakes, is 2/δ. Each stake has its ln K(0)."""
     goal = math.log(2 * len(stakes)) - math.log(delta)  # for the sum of the capitals
 
     def surplus(f: float) -> float:

@@ -104,6 +104,16 @@ def test_coverage_with_a_coherent_fault_and_every_twirl_really_run(method):
     assert results[0].stderr == pytest.approx(scatter, rel=4 / np.sqrt(2 * len(results)))
 
 
+@pytest.mark.parametrize(("strata", "draws"), [(1, 300_000), (3, 10_001), (130, 900)])
+@pytest.mark.parametrize("decimals", [0, 9])
+def test_every_draw_of_long_or_many_samples_counts(strata, draws, decimals):
+    """A single best stake would give √(2 ln 40) = 2.72 standard errors on each side."""
+    runs = np.random.default_rng(0).random((strata, draws)).round(decimals)
+    low, high = confidence_interval([Sample(own, 0, 1) for own in runs], 0.05, seed=0)
+    total, stderr = runs.mean(axis=1).sum(), np.sqrt(runs.var(axis=1).sum() / draws)
+    assert 2.7 < (total - low) / stderr < 3.6 and 2.7 < (high - total) / stderr < 3.6
+
+
 def test_the_differences_between_strata_do_not_widen_it():
     """With no variance in any stratum, the width falls as 1/copies."""
     result = dnc.verify(dnc.graph_state(4), method="schmidt", seed=0)
