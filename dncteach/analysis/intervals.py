@@ -1,6 +1,6 @@
 """A sum of means of independent, bounded draws: its standard error, and its interval.
 
-Divide each draw by the number in its sample, and call it x. The estimate is then Σx, and its mean
+Divide each draw by the size of its sample, and call it x. The estimate is then Σx, and its mean
 is F = Σμ, where μ is the mean of x. Before looking at a draw, guess it as g from the earlier ones,
 and stake λ on its beating the guess. Since 1 + v ≤ exp(v), the factor
 
@@ -28,7 +28,7 @@ from scipy.optimize import brentq
 from dncteach.plan import Stratum
 
 _MOST_AT_RISK = 0.99  # of the capital, on one draw
-_DRAWS_TO_LEARN_FROM = 10_000  # of each sample. Their mean is then right to 1 % of the spread
+_DRAWS_TO_LEARN_FROM = 10_000  # of each sample; more would improve a guess too little to matter
 _SAMPLES_AT_ONCE = 50  # which bounds the memory
 _SHUFFLING_STREAM = 17  # keeps the order of the bets independent of all else that the seed draws
 
@@ -79,32 +79,36 @@ def sum_means(drawn: Sequence[Sample]) -> tuple[float, float]:
 def confidence_interval(drawn: Sequence[Sample], delta: float, seed: int) -> tuple[float, float]:
     """An interval that holds the sum of the true means, except with chance `delta`."""
     sizes = np.array([len(sample.values) for sample in drawn])
-    lows, highs = np.array([(sample.low, sample.high) for sample in drawn]).T / sizes
+    lows, highs = np.array([(sample.low, sample.high) for sample in drawn]).T / sizes  # of x
 
     # The best stake depends on the variance, so the capital is split among several. The boldest
-    # suits scores that hardly vary, and halving leads down to one for the largest variance.
+    # suits scores that hardly vary, and halving leads down to one for the largest variance,
+    # which for N draws is about √N times smaller.
     typical_range = math.sqrt(np.average((highs - lows) ** 2, weights=sizes))
     num_stakes = max(2, math.ceil(math.log2(math.sqrt(sizes.sum()) / 2)))
     stakes = 2 * _MOST_AT_RISK / typical_range / 2.0 ** np.arange(num_stakes)
 
     # A sample's first guess is the mean of the earlier samples' draws, which matters if samples
-    # are many and small. That of the first sample is the middle of its range.
-    so_far = np.cumsum([sample.values.mean() for sample in drawn]) / sizes.cumsum()
-    first_guesses = np.append((lows[0] + highs[0]) / 2, so_far[:-1]).clip(lows, highs)
+    # are many and small. That of the first sample is the middle of its range. A sample's x add up
+    # to its mean.
+    mean_x_so_far = np.cumsum([sample.values.mean() for sample in drawn]) / sizes.cumsum()
+    first_guesses = np.append((lows[0] + highs[0]) / 2, mean_x_so_far[:-1]).clip(lows, highs)
 
-    # A plan lists settings that it drew at random in order. Shuffled, they are independent again.
+    # A plan lists its random settings sorted, so neighbours are alike. Shuffling undoes that.
     rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_SHUFFLING_STREAM,)))
-    from_below, from_above = np.zeros((2, num_stakes))
+    from_below, from_above = np.zeros((2, num_stakes))  # ln K(0) of each stake, for each end
     for batch in np.array_split(np.arange(len(drawn)), math.ceil(len(drawn) / _SAMPLES_AT_ONCE)):
         shuffled = (rng.permutation(drawn[i].values) / sizes[i] for i in batch)
-        bets = list(map(_guess, shuffled, first_guesses[batch]))
-        (x, g, times), sample = np.hstack(bets), batch.repeat([own.shape[1] for own in bets])
-        from_below += [_log_factors(x, g, lows[sample], stake) @ times for stake in stakes]
-        from_above += [_log_factors(-x, -g, -highs[sample], stake) @ times for stake in stakes]
+        bets = list(map(_list_bets, shuffled, first_guesses[batch]))
+        x, g, times = np.hstack(bets)
+        sample_of_bet = batch.repeat([own.shape[1] for own in bets])
+        low, high = lows[sample_of_bet], highs[sample_of_bet]
+        from_below += [_log_factors(x, g, low, stake) @ times for stake in stakes]
+        from_above += [_log_factors(-x, -g, -high, stake) @ times for stake in stakes]
     return _find_lower_end(from_below, stakes, delta), -_find_lower_end(from_above, stakes, delta)
 
 
-def _guess(x: np.ndarray, first_guess: float) -> np.ndarray:
+def _list_bets(x: np.ndarray, first_guess: float) -> np.ndarray:
     """Three rows for a sample: its draws x, the guess g of each, and how often that pair comes.
 
     A guess is the mean of the draws before it and of `first_guess`. After the early draws it is
@@ -112,9 +116,10 @@ def _guess(x: np.ndarray, first_guess: float) -> np.ndarray:
     """
     early, late = x[:_DRAWS_TO_LEARN_FROM], x[_DRAWS_TO_LEARN_FROM:]
     guesses = np.append(first_guess, early).cumsum() / np.arange(1, len(early) + 2)
+    early_bets = [early, guesses[:-1], np.ones(len(early))]
     values, times = np.unique(late, return_counts=True)
-    held = [values, np.full(len(values), guesses[-1]), times]
-    return np.hstack([[early, guesses[:-1], np.ones(len(early))], held])
+    late_bets = [values, np.full(len(values), guesses[-1]), times]
+    return np.hstack([early_bets, late_bets])
 
 
 def _log_factors(x: np.ndarray, g: np.ndarray, lows: np.ndarray, stake: float) -> np.ndarray:
@@ -131,6 +136,6 @@ def _find_lower_end(log_capitals: np.ndarray, stakes: np.ndarray, delta: float) 
     def surplus(f: float) -> float:
         return np.logaddexp.reduce(log_capitals - stakes * f) - goal
 
-    one_is_enough = ((log_capitals - goal - 1) / stakes).max()
-    none_has_won = (log_capitals / stakes).max()
-    return brentq(surplus, one_is_enough, none_has_won, xtol=1e-14)
+    below_root = ((log_capitals - goal - 1) / stakes).max()  # one capital alone exceeds the goal
+    above_root = (log_capitals / stakes).max()  # each capital is at most 1
+    return brentq(surplus, below_root, above_root, xtol=1e-14)

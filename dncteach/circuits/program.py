@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import zip_longest
 
 import numpy as np
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
@@ -38,7 +37,7 @@ class Program:
 
     @cached_property
     def verifying_ops(self) -> frozenset[Op]:
-        """Every op of `verifiers`, once. Circuits that share a long start have millions in all."""
+        """The distinct ops of `verifiers`, which are far quicker to scan than every circuit."""
         return frozenset[Op]().union(*self.distinct_verifiers)
 
     @cached_property
@@ -72,14 +71,16 @@ class Program:
         )
 
     def kinds(self, by_variant: bool) -> tuple[list[int], list[int]]:
-        """Group the circuits by verifying side; `by_variant`, so that only their twirls differ.
+        """Group the circuits that share one verifying side, with calibration circuits apart.
 
+        With `by_variant`, those of a group also have one scale, and all or none are twirled.
         Gives the first circuit of each group, and the group of each circuit.
         """
-        keys = [(id(ops), index in self.calibration) for index, ops in enumerate(self.verifiers)]
-        variants = [(own.scale, own.twirl is None) for own in self.variants if by_variant]
-        known: dict[object, int] = {}
-        groups = [known.setdefault(key, len(known)) for key in zip_longest(keys, variants)]
+        known, groups, plain = dict[object, int](), [], Variant()
+        for index, ops in enumerate(self.verifiers):
+            variant = self.variants[index] if by_variant and self.variants else plain
+            key = id(ops), index in self.calibration, variant.scale, variant.twirl is None
+            groups.append(known.setdefault(key, len(known)))
         return np.unique(groups, return_index=True)[1].tolist(), groups
 
     def circuits(self) -> tuple[QuantumCircuit, ...]:
@@ -107,10 +108,10 @@ class CircuitBuilder:
         return append_unchecked(self._empty.copy(), map(self._convert, [*preparation, border]))
 
     def unmeasured(self, index: int, start: QuantumCircuit | None = None) -> QuantumCircuit:
-        """Circuit `index` up to its measurements, with any `start` in place of its preparation."""
-        if index in self._program.calibration:
-            start = self.prepared(())
-        circuit = (start or self._prepared).copy(self._program.names[index])
+        """Circuit `index` up to its measurements. A `start` replaces its preparation, if any."""
+        if start is None:
+            start = self.prepared(()) if index in self._program.calibration else self._prepared
+        circuit = start.copy(self._program.names[index])
         return append_unchecked(circuit, map(self._convert, self._program.verifying_side(index)))
 
     def build(self, index: int, start: QuantumCircuit | None = None) -> QuantumCircuit:

@@ -1,4 +1,7 @@
-"""Running a program on Aer: by which method, at what cost, and with independent randomness."""
+"""Running a program on Aer: by which method, at what cost, and with independent randomness.
+
+The *size* of a state is its count of complex numbers, and *work* counts updates of such numbers.
+"""
 
 import math
 from collections.abc import Iterator
@@ -25,7 +28,7 @@ NUMBERS_IN_A_CALL = 2**22
 """The most numbers in the saved states of one call: 64 MB. Each circuit holds its own copy."""
 
 SMALL_STATE = 2**17
-"""The numbers in a small state: 17 qubits without noise, 16 with one planted flip, 8 with any."""
+"""The numbers in a small state: 17 qubits without noise, 16 with one planted flip, 8 with more."""
 
 _SMALLEST_SIZE = 2**13  # a gate on a smaller state is no quicker
 _LARGEST_SIZE = 2**100  # keeps the work within a float; nothing of this size runs
@@ -43,10 +46,10 @@ _MOST_SHOTS = 1_000_000
 _SPARE_SHOTS, _SPARE_SHOTS_AN_ERROR = 2000, 5000
 
 Pattern = tuple[int, ...]
-"""The branch that each mixture of the preparation takes."""
+"""The branch that each mixture of the preparation takes. Empty if none was drawn beforehand."""
 
-State = tuple[tuple[int, ...], int]
-"""The order of a method's qubits, and how many numbers it holds."""
+StateShape = tuple[tuple[int, ...], int]
+"""The order of a method's qubits, and the size of its state."""
 
 
 class AerJob(NamedTuple):
@@ -80,7 +83,7 @@ class AerJob(NamedTuple):
 
 
 def plan_jobs(
-    program: Program, shots: Shots, errors: dict[Placed, Op], states: dict[str, State]
+    program: Program, shots: Shots, errors: dict[Placed, Op], states: dict[str, StateShape]
 ) -> Iterator[AerJob]:
     """The job of each method in `states`.
 
@@ -88,39 +91,48 @@ def plan_jobs(
     same errors share one pure state. This suits a few planted errors in a deep circuit.
     """
     planted, pure_states = channels(program.preparation), math.inf
-    if not errors and not channels(program.verifying_ops) and all(map(_mixes_gates, planted)):
+    has_other_noise = errors or channels(program.verifying_ops)
+    if not has_other_noise and all(map(_is_mixture_of_gates, planted)):
         pure_states = min(math.prod(len(op.params) for op in planted), sum(shots))
     shared = with_longest_preparation(program)
-    start, tail = len(shared.preparation), 1 + max(map(len, shared.verifiers))
+    shared_gates = len(shared.preparation)
+    own_gates = 1 + max(map(len, shared.verifiers))  # the 1 is for loading a state, or the barrier
     for method, (order, size) in states.items():
         patterns = 1 if method == DENSITY else pure_states
         evolutions = sum(min(patterns, count) for count in shots)
         gate_work = min(max(size, _SMALLEST_SIZE), _LARGEST_SIZE)
         # Every evolution but the first of its pattern could load a state, and skip the start.
-        gain = start * gate_work - size * _WORK_OF_LOADING if size <= NUMBERS_IN_A_CALL else 0
-        resume = (evolutions - patterns) * gain > patterns * _WORK_OF_SAVING
-        gates = tail if resume else start + tail
+        resume = patterns < math.inf and size <= NUMBERS_IN_A_CALL
+        if resume:
+            gain = shared_gates * gate_work - size * _WORK_OF_LOADING
+            resume = (evolutions - patterns) * gain > patterns * _WORK_OF_SAVING
+        gates = own_gates if resume else shared_gates + own_gates
         most_circuits = math.ceil(_GATES_IN_A_CALL / (gates + program.num_bits))
         if resume:
             most_circuits = min(most_circuits, NUMBERS_IN_A_CALL // size)
-        work = (evolutions * gates + (patterns * start if resume else 0)) * gate_work
+        work = (evolutions * gates + (patterns * shared_gates if resume else 0)) * gate_work
         if method == MPS:  # it also passes over the state to draw each shot
             work += sum(shots) * gate_work
         small = method != MPS and evolutions * gate_work <= len(shots) * SMALL_STATE
         if sum(shots) > _MOST_SHOTS:  # Aer draws shots ten times more slowly than the others do
             work, small = work + sum(shots) * _WORK_OF_A_SHOT, False
-        own, costs = shared if resume else program, (gates * gate_work, most_circuits, work, small)
+        own = shared if resume else program
+        costs = gates * gate_work, most_circuits, work, small
         yield AerJob(own, shots, errors, method, order, patterns, resume, *costs)
 
 
 class AerRunner:
-    """Runs the circuits of `job` under `noise`. Its `builder` adds each to a `start(pattern)`."""
+    """Runs the circuits of `job` under `noise`. Its `builder` makes each from a `start`."""
 
     def __init__(self, job: AerJob, noise: Noise, simulator: AerSimulator) -> None:
         model = noise.aer_model(job.errors, job.order)
         self.job, self._run = job, partial(simulator.run, method=job.method, noise_model=model)
         self.builder = CircuitBuilder(job.program, job.order)
-        self.start = lru_cache(maxsize=1)(self._prepare)
+        self._prepared = lru_cache(maxsize=1)(self._prepare)
+
+    def start(self, circuit: int, pattern: Pattern = ()) -> QuantumCircuit | None:
+        """What prepares or loads the state for this circuit. A calibration circuit needs none."""
+        return None if circuit in self.job.program.calibration else self._prepared(pattern)
 
     def run(self, circuits: list[QuantumCircuit], shots: int = 1, **options: Any) -> list[Any]:
         """The result data of each circuit."""
@@ -156,13 +168,13 @@ class _Run(NamedTuple):
 def sample_on_aer(runner: AerRunner, rng: np.random.Generator, show: OnProgress) -> Outcomes:
     """Draw all the shots of the runner's job."""
     job = runner.job
-    by_start: dict[Pattern, list[_Run]] = {}  # so that each saved state is made once
+    by_state: dict[Pattern, list[_Run]] = {}  # so that each is saved once; one group if none is
     for run in _runs(job, rng):
-        by_start.setdefault(run.pattern if job.resume else (), []).append(run)
+        by_state.setdefault(run.pattern if job.resume else (), []).append(run)
     row_bytes, total, done = (job.program.num_bits + 7) // 8, sum(job.shots), 0
     rows: list[list[np.ndarray]] = [[] for _ in job.shots]
-    for batch in (batch for runs in by_start.values() for batch in _batches(runs, job)):
-        circuits = [runner.builder.build(run.circuit, runner.start(run.pattern)) for run in batch]
+    for batch in (batch for runs in by_state.values() for batch in _batches(runs, job)):
+        circuits = [runner.builder.build(i, runner.start(i, pattern)) for i, _, pattern in batch]
         results = runner.run(circuits, batch[0].shots, seed_simulator=int(rng.integers(2**62)))
         for run, data in zip(batch, results, strict=True):
             rows[run.circuit].append(_rows(data.counts, run.shots, row_bytes, rng))
@@ -181,7 +193,7 @@ def _runs(job: AerJob, rng: np.random.Generator) -> Iterator[_Run]:
     for index, count in enumerate(job.shots):
         ops = job.program.preparation if is_drawn and index not in job.program.calibration else ()
         for pattern, times in _draw_patterns(ops, count, rng):
-            pieces = -(-times // most)
+            pieces = math.ceil(times / most)  # nearly equal ones, which add up to `times`
             for piece in range(pieces):
                 yield _Run(index, (times + piece) // pieces, pattern)
 
@@ -193,9 +205,10 @@ def _batches(runs: list[_Run], job: AerJob) -> Iterator[list[_Run]]:
     spare = 0
     for run in sorted(runs, key=lambda run: -run.shots):
         shots = batch[0].shots if batch else run.shots
-        spare, all_shots = spare + shots - run.shots, len(batch) * shots
-        evolutions = all_shots if job.patterns == math.inf else len(batch)
-        is_long = evolutions * job.circuit_work >= _WORK_IN_A_CALL or all_shots > _MOST_SHOTS
+        spare += shots - run.shots
+        shots_so_far = len(batch) * shots
+        evolutions = shots_so_far if job.patterns == math.inf else len(batch)
+        is_long = evolutions * job.circuit_work >= _WORK_IN_A_CALL or shots_so_far > _MOST_SHOTS
         if is_long or spare > most_spare or len(batch) == job.most_circuits:
             yield batch
             batch, spare = [], 0
@@ -215,7 +228,7 @@ def _rows(
     return pack_masks([int(key, 16) for key in keys], row_bytes).repeat(times, axis=0)
 
 
-def _mixes_gates(channel: Op) -> bool:
+def _is_mixture_of_gates(channel: Op) -> bool:
     return channel.name == "mixture" and not any(
         op.name in NOT_GATES for _, branch in channel.params for op in branch
     )

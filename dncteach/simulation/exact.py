@@ -218,7 +218,7 @@ def probabilities(job: AerJob, noise: Noise) -> Iterator[np.ndarray]:
     misread = {q: m for q in active if (m := noise.readout(q))[0, 1] or m[1, 0]}
 
     def circuit_for(index: int) -> QuantumCircuit:
-        circuit = runner.builder.unmeasured(index, runner.start(()))
+        circuit = runner.builder.unmeasured(index, runner.start(index))
         for wire, error in enumerate(errors):
             if error is not None:
                 circuit.append(instruction(error), [wire])

@@ -111,14 +111,17 @@ def test_circuits_with_a_long_shared_start(sent_to_aer, method):
     program = with_a_long_shared_start()
     backend = harsh_backend(5) if method == "density_matrix" else AerSimulator()
     outcomes, _ = run(program, 2000, backend, method)
-    assert sent_to_aer[1][0][0] == f"set_{method}"
+    starts = [names[0] for call in sent_to_aer for names in call]
+    assert f"set_{method}" in starts
+    saved = sum(names[-1] == f"save_{method}" for call in sent_to_aer for names in call)
+    assert saved == (1 if method == "density_matrix" else 2)  # one for each branch of the flip
     assert_drawn_from(outcomes, program, backend)
 
 
 def test_exact_probabilities_are_the_same_when_resumed(sent_to_aer):
     program, backend = with_a_long_shared_start(), harsh_backend(5)
     resumed = np.array(list(probabilities(program, backend)))
-    assert sent_to_aer[1][0][0] == "set_density_matrix"
+    assert "set_density_matrix" in [names[0] for call in sent_to_aer for names in call]
     assert resumed == pytest.approx(one_by_one(program, backend), abs=1e-12)
 
 
