@@ -119,10 +119,11 @@ def test_circuits_with_a_long_shared_start(sent_to_aer, method):
 
 
 def test_exact_probabilities_are_the_same_when_resumed(sent_to_aer):
-    program, backend = with_a_long_shared_start(), harsh_backend(5)
-    resumed = np.array(list(probabilities(program, backend)))
+    program, backend = awkward_program(4, seed=3), harsh_backend(4)
+    repeated = [3, *[0, 1, 2, 4] * 75]  # often enough that saving their short start pays
+    resumed = np.array(list(probabilities(program.selected(repeated), backend)))
     assert "set_density_matrix" in [names[0] for call in sent_to_aer for names in call]
-    assert resumed == pytest.approx(one_by_one(program, backend), abs=1e-12)
+    assert resumed == pytest.approx(one_by_one(program, backend)[repeated], abs=1e-12)
 
 
 def test_many_circuits_share_even_a_short_start(sent_to_aer):
