@@ -297,7 +297,7 @@ def _find_distances(record: Record, tests: _Tests) -> np.ndarray:
     """The fewest gates between any two tests, in the target or as it ran, with swaps."""
     graph: rx.PyGraph = rx.PyGraph()
     graph.add_nodes_from(range(record.program.num_qubits))
-    ran = (*record.program.preparation, *record.program.verifying_ops)
+    ran = record.program.distinct_ops
     graph.add_edges_from_no_data(joined_pairs([*relabel(record.plan.target, record.layout), *ran]))
     between = rx.distance_matrix(graph, null_value=np.inf)
     qubits = [[record.layout[bit] for bit in test] for test in tests.bits]

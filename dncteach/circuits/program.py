@@ -41,12 +41,16 @@ class Program:
         return frozenset[Op]().union(*self.distinct_verifiers)
 
     @cached_property
+    def distinct_ops(self) -> frozenset[Op]:
+        """`verifying_ops` and those of the preparation."""
+        return self.verifying_ops.union(self.preparation)
+
+    @cached_property
     def active(self) -> tuple[int, ...]:
         """The qubits in use: the measured ones, and any spare ones that routing passes through."""
         used = set(self.measured[0])
         if len(used) < self.num_qubits:
-            ops = (*self.preparation, *self.verifying_ops)
-            used.update(*{op.qubits for op in ops if op.name != "barrier"})
+            used.update(*{op.qubits for op in self.distinct_ops if op.name != "barrier"})
         return tuple(sorted(used))
 
     @property
@@ -99,8 +103,11 @@ class CircuitBuilder:
         )
         self._wires = dict(zip(order, self._empty.qubits, strict=True))
         self._convert = converter(self._wires)
-        self._prepared = self.prepared(program.preparation)
         self._measurements: dict[tuple[int, ...], list[CircuitInstruction]] = {}
+
+    @cached_property
+    def _usual_start(self) -> QuantumCircuit:
+        return self.prepared(self._program.preparation)
 
     def prepared(self, preparation: Iterable[Op]) -> QuantumCircuit:
         """The preparation and the barrier that stops a transpiler from cancelling U against U†."""
@@ -110,7 +117,7 @@ class CircuitBuilder:
     def unmeasured(self, index: int, start: QuantumCircuit | None = None) -> QuantumCircuit:
         """Circuit `index` up to its measurements. A `start` replaces its preparation, if any."""
         if start is None:
-            start = self.prepared(()) if index in self._program.calibration else self._prepared
+            start = self.prepared(()) if index in self._program.calibration else self._usual_start
         circuit = start.copy(self._program.names[index])
         return append_unchecked(circuit, map(self._convert, self._program.verifying_side(index)))
 

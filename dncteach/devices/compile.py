@@ -281,7 +281,7 @@ def _harmless_delays(compiled: Program, model: NoiseModel) -> Iterator[str]:
 
 
 def _instructions(program: Program) -> set[tuple[str, tuple[int, ...]]]:
-    return {op[:2] for op in (*program.preparation, *program.verifying_ops)}
+    return {op[:2] for op in program.distinct_ops}
 
 
 def _listed(names: set[str]) -> str:

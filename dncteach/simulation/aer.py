@@ -28,7 +28,7 @@ NUMBERS_IN_A_CALL = 2**22
 """The most numbers in the saved states of one call: 64 MB. Each circuit holds its own copy."""
 
 SMALL_STATE = 2**17
-"""The numbers in a small state: 17 qubits without noise, 16 with one planted flip, 8 with more."""
+"""The numbers in a small state: 17 qubits without noise, 16 with one planted flip, 8 with any."""
 
 _SMALLEST_SIZE = 2**13  # a gate on a smaller state is no quicker
 _LARGEST_SIZE = 2**100  # keeps the work within a float; nothing of this size runs

@@ -36,7 +36,7 @@ class StimProgram:
         self.notes: tuple[str, ...] = ()
         self._program, self._noise = program, noise
         self._pieces: dict[Op, str] = {}
-        for op in program.verifying_ops.union(program.preparation):
+        for op in program.distinct_ops:
             error = noise.after(op)
             self._pieces[op] = self._write(op) + ("" if error is None else self._write_noise(error))
         self._misreading = {qubit: self._misreading_of(qubit) for qubit in program.active}

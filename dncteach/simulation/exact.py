@@ -201,7 +201,7 @@ def _score_table(terms: tuple[Term, ...], width: int) -> np.ndarray:
 def whole_state_job(program: Program, noise: Noise, method: str = STATEVECTOR) -> AerJob:
     """One evolution of each circuit, by `method` unless noise calls for a density matrix."""
     errors = noise.errors_in(program)
-    if errors or channels([*program.preparation, *program.verifying_ops]):
+    if errors or channels(program.distinct_ops):
         method = DENSITY
     state = program.active, (4 if method == DENSITY else 2) ** len(program.active)
     return next(aer.plan_jobs(program, (1,) * len(program.verifiers), errors, {method: state}))

@@ -93,8 +93,7 @@ class Noise:
 
     def errors_in(self, program: Program) -> dict[Placed, Op]:
         """The error of each instruction of `program` that has one, measurements included."""
-        measurements = (Op("measure", (qubit,)) for qubit in program.active)
-        used = program.verifying_ops.union(program.preparation, measurements)
+        used = program.distinct_ops | {Op("measure", (qubit,)) for qubit in program.active}
         return dict(sorted({op[:2]: error for op in used if (error := self.after(op))}.items()))
 
     def aer_model(self, errors: dict[Placed, Op], order: Sequence[int]) -> NoiseModel | None:

@@ -121,7 +121,7 @@ def choose_aer_method(
 ) -> tuple[AerJob | None, str]:
     """Aer's job of least work, or by the `named` method; and the reason, should there be none."""
     width, errors = len(program.active), noise.errors_in(program)
-    planted = channels([*program.preparation, *program.verifying_ops])
+    planted = channels(program.distinct_ops)
     line, bond_exponent = _order_for_mps(program)
     # Aer's MPS method can crash the interpreter on Kraus operators of several qubits.
     wide_kraus = _has_wide_kraus([*planted, *errors.values()])
